@@ -1,0 +1,1 @@
+"""What follows from the equations without simulating them in space."""

@@ -1,0 +1,1 @@
+"""The mathematics of estimating a biting rate from case counts and climate."""

@@ -1,0 +1,36 @@
+"""Where the built-in models and runs are, and whether a name means one of them or a path."""
+
+import os
+from importlib.resources import files
+from pathlib import Path
+from typing import Literal
+
+from pde_sim.errors import InputError, suggest
+
+Kind = Literal["model", "run"]
+
+
+def folder(kind: Kind) -> Path:
+    return Path(str(files(f"pde_sim.{kind}s")))
+
+
+def builtins(kind: Kind) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder(kind).glob("*.toml"), key=lambda p: p.stem)}
+
+
+def locate(name: str | os.PathLike[str], kind: Kind, base: Path = Path()) -> Path:
+    """The file for a built-in name, or for a path relative to `base`."""
+    known = builtins(kind)
+    if isinstance(name, str) and name in known:
+        return known[name]
+    path = base / name
+    if path.suffix or os.path.isfile(path):
+        return path
+    other: Kind = "run" if kind == "model" else "model"
+    if os.path.isfile(f"{path}.toml"):
+        hint = f"Did you mean '{name}.toml'?"
+    elif str(name) in builtins(other):
+        hint = f"That is a built-in {other}. {suggest(str(name), known)}"
+    else:
+        hint = suggest(str(name), known)
+    raise InputError(f"no built-in {kind} or file is called {str(name)!r}. {hint}")

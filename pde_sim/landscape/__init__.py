@@ -1,0 +1,1 @@
+"""Places: regions, parameter maps, and the populations that live on them."""

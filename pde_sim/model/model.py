@@ -1,0 +1,311 @@
+"""A model: its symbolic equations, its parameter values, and the numbers that follow from both."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from pde_sim.errors import InputError, suggest
+from pde_sim.inputs.document import Entry
+from pde_sim.model.code import numeric
+from pde_sim.model.functions import T, X, Y, symbol
+from pde_sim.model.parameters import Map, Parameter, dependency_order, read_value
+
+Exprs = tuple[sympy.Expr, ...]
+
+
+@dataclass(frozen=True)
+class Units:
+    time: str = "time unit"
+    length: str = "length unit"
+
+    @property
+    def speed(self) -> str:
+        return f"{self.length}/{self.time}"
+
+
+@dataclass(frozen=True)
+class Invasion:
+    """Which compartments spread, and into what."""
+
+    name: str
+    invaders: tuple[str, ...]
+    track: str
+    ahead: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    behind: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    new_infections: Mapping[str, sympy.Expr] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A compartment model with values for its parameters. Get one from `load_model`.
+
+    Public: `name`, `title`, `source`, `units`, `compartments`, `values`, `with_parameters`
+    and `with_preset`.
+    """
+
+    name: str
+    origin: str
+    """The file, as messages name it."""
+    text: str
+    title: str
+    source: str
+    cautions: tuple[str, ...]
+    units: Units
+    period: Mapping[str, sympy.Expr]
+    compartments: tuple[str, ...]
+    parameters: Mapping[str, Parameter]
+    rates: Exprs
+    diffusion: Exprs
+    advection: tuple[Exprs, Exprs]
+    """Drift along x and along y, for each compartment."""
+    initial: Mapping[str, sympy.Expr]
+    invasions: Mapping[str, Invasion]
+    presets: Mapping[str, Entry]
+    preset: str | None = None
+    changes: Mapping[str, float | str] = field(default_factory=dict)
+    """Every value set since the file was read. With `text`, it rebuilds the model."""
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {', '.join(self.compartments)}>"
+
+    def with_parameters(self, /, **values: float | str) -> Model:
+        """A copy with other parameter values, given as numbers or expressions."""
+        return self.changed(Entry(values, self.origin, "parameters"))
+
+    def with_preset(self, name: str) -> Model:
+        """A copy with the values of one of the file's presets."""
+        if name not in self.presets:
+            raise InputError(
+                f"{self.origin}: unknown preset {name!r}. {suggest(name, self.presets)}"
+            )
+        return self.changed(self.presets[name], preset=name)
+
+    def changed(self, table: Entry, preset: str | None = None) -> Model:
+        """A checked copy with the parameter values in `table`."""
+        parameters, changes = dict(self.parameters), dict(self.changes)
+        for name, entry in table.only(self.parameters, "parameter").items():
+            value = read_value(entry, self.parameters)
+            parameters[name] = replace(parameters[name], value=value, place=entry.place)
+            if isinstance(value, float | sympy.Expr):
+                changes[name] = value if isinstance(value, float) else entry.value
+        preset = preset or self.preset
+        return replace(self, parameters=parameters, changes=changes, preset=preset).checked()
+
+    def intervened(self, table: Entry, within: Map | None) -> Model:
+        """A copy with the changes in `table` applied where `within` is 1, or everywhere.
+
+        In a new value, the parameter's own name stands for its value before the change.
+        """
+        parameters = dict(self.parameters)
+        for name, entry in table.only(self.parameters, "parameter").items():
+            # The brackets keep these names out of the reach of any expression.
+            before, inside = (f"{name}[{word} {len(parameters)}]" for word in ("before", "inside"))
+            parameters[before] = parameters[name]
+            value = sympy.S.One * read_value(entry, self.parameters)
+            value = value.xreplace({symbol(name): symbol(before)})
+            if within is not None:
+                parameters[inside] = Parameter(within, entry.place)
+                value = symbol(inside) * value + (1 - symbol(inside)) * symbol(before)
+            parameters[name] = replace(parameters[name], value=value, place=entry.place)
+        return replace(self, parameters=parameters).checked()
+
+    def checked(self) -> Model:
+        """This model, unless a constant is not finite or a diffusivity is negative."""
+        for name, value in self.values.items():
+            if not np.isfinite(value):
+                raise InputError(
+                    f"{self.parameters[name].place}: this works out to {value}. "
+                    "Look for a division by zero, or a root or log of a negative number."
+                )
+        for name, expr, value in zip(
+            self.compartments, self.diffusion, self.evaluate(self.diffusion), strict=True
+        ):
+            if not self.reach([expr]):
+                self.check_diffusivity(name, value)
+        return self
+
+    def check_diffusivity(self, compartment: str, values: ArrayLike) -> None:
+        worst = np.min(np.where(np.isfinite(values), values, np.nan))
+        if not worst >= 0:
+            expr = self.diffusion[self.compartments.index(compartment)]
+            raise InputError(
+                f"{self.origin}: diffusion.{compartment}: the diffusivity "
+                f"{f'{expr} ' if expr.free_symbols else ''}is {worst:g}. "
+                "It must be finite and not negative: use 0 for a compartment that does not move."
+            )
+
+    def invasion(self, name: str | None = None) -> Invasion:
+        """The invasion of that name, or the first."""
+        if not self.invasions:
+            raise InputError(
+                f"{self.origin}: invasions: none is given. Add [invasions.NAME] with "
+                "invaders = [...], the compartments that are zero ahead of the front."
+            )
+        if name is not None and name not in self.invasions:
+            raise InputError(
+                f"{self.origin}: unknown invasion {name!r}. {suggest(name, self.invasions)}"
+            )
+        return self.invasions[name or next(iter(self.invasions))]
+
+    def indices(self, names: Iterable[str]) -> list[int]:
+        return [self.compartments.index(name) for name in names]
+
+    @cached_property
+    def _order(self) -> list[str]:
+        needs = {name: parameter.needs for name, parameter in self.parameters.items()}
+        return dependency_order(needs, {n: p.place for n, p in self.parameters.items()})
+
+    @cached_property
+    def _reaches(self) -> dict[str, frozenset[str]]:
+        reaches = {axis: frozenset(axis) for axis in "txy"}
+        for name in self._order:
+            reaches[name] = frozenset().union(
+                *map(reaches.__getitem__, self.parameters[name].needs)
+            )
+        return reaches
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The value of each parameter that is constant in time and space."""
+        known: dict[str, Any] = {}
+        for name in self._order:
+            if not self._reaches[name]:
+                known[name] = self.parameters[name].evaluate(known)
+        return {name: float(known[name]) for name in self.parameters if name in known}
+
+    def reach(self, exprs: Iterable[sympy.Expr]) -> frozenset[str]:
+        """Which of t, x and y the expressions mention, directly or through parameters."""
+        return frozenset().union(*(self._reaches.get(name, ()) for name in _names(tuple(exprs))))
+
+    def inlined(self, exprs: Iterable[sympy.Expr], constants: bool = False) -> Exprs:
+        """Expressions with varying derived parameters written out, and constant ones if asked."""
+        written: dict[sympy.Symbol, sympy.Expr] = {}
+        for name in self._order:
+            value = self.parameters[name].value
+            if isinstance(value, sympy.Expr) and (constants or self._reaches[name]):
+                written[symbol(name)] = value.xreplace(written)
+        return tuple(expr.xreplace(written) for expr in exprs)
+
+    def varying(self, exprs: Iterable[sympy.Expr]) -> frozenset[str]:
+        """Like `reach`, but blind to terms that a parameter of value 0 switches off."""
+        exprs = tuple(exprs)
+        if not self.reach(exprs):
+            return frozenset()
+        zeros = frozenset(name for name, value in self.values.items() if value == 0)
+        return self.reach(_without(self.inlined(exprs), zeros))
+
+    @cached_property
+    def varies(self) -> frozenset[str]:
+        """Which of t, x and y the coefficients depend on. Empty: they are constant."""
+        return self.varying(self.rates + self.diffusion + self.advection[0] + self.advection[1])
+
+    @cached_property
+    def symbols(self) -> tuple[sympy.Symbol, ...]:
+        """The symbols of the compartments."""
+        return _symbols(self.compartments)
+
+    @cached_property
+    def jacobian_entries(self) -> Exprs:
+        """The symbolic Jacobian of the rates, row after row."""
+        return derivatives(self.rates, self.symbols)
+
+    @cached_property
+    def _constants(self) -> list[Any]:
+        return [np.float64(self.values.get(name, np.nan)) for name in self.parameters]
+
+    def evaluate(
+        self,
+        exprs: Sequence[sympy.Expr],
+        state: ArrayLike | None = None,
+        t: ArrayLike = 0.0,
+        x: ArrayLike = 0.0,
+        y: ArrayLike = 0.0,
+    ) -> np.ndarray:
+        """Expressions as numbers, along the first axis. The arguments broadcast together.
+
+        `state` has the compartments along its first axis. What is undefined comes out as NaN.
+        """
+        exprs = tuple(exprs)
+        states = np.zeros(len(self.compartments)) if state is None else np.asarray(state, float)
+        where = [np.asarray(value, float)[()] for value in (t, x, y)]
+        parameters = self._constants
+        if len(self.values) < len(self.parameters):
+            known = dict(zip((*self.parameters, *"txy"), (*parameters, *where), strict=True))
+            for name in self._varying_behind(exprs):
+                known[name] = self.parameters[name].evaluate(known)
+            parameters = [known[name] for name in self.parameters]
+        symbols = (*self.symbols, *_symbols(tuple(self.parameters)), T, X, Y)
+        with np.errstate(all="ignore"):
+            results = numeric(exprs, symbols)([*states, *parameters, *where])
+        shape = np.broadcast(states[0], *where).shape
+        if not shape:
+            return np.array(results, float)
+        stacked = np.empty((len(exprs), *shape))
+        for index, result in enumerate(results):
+            stacked[index] = result
+        return stacked
+
+    def _varying_behind(self, exprs: Exprs) -> list[str]:
+        """The varying parameters that `exprs` need, in the order to evaluate them."""
+        wanted = set(_names(exprs))
+        for name in reversed(self._order):
+            if name in wanted:
+                wanted.update(self.parameters[name].needs)
+        return [name for name in self._order if name in wanted and self._reaches[name]]
+
+    def rate(
+        self, state: ArrayLike, t: ArrayLike = 0.0, x: ArrayLike = 0.0, y: ArrayLike = 0.0
+    ) -> np.ndarray:
+        """The reactions: the right-hand side of the ODE."""
+        return self.evaluate(self.rates, state, t, x, y)
+
+    def jacobian(
+        self, state: ArrayLike, t: ArrayLike = 0.0, x: ArrayLike = 0.0, y: ArrayLike = 0.0
+    ) -> np.ndarray:
+        """The Jacobian of the reactions. For many states, the matrices are the last two axes."""
+        entries = self.evaluate(self.jacobian_entries, state, t, x, y)
+        size = len(self.compartments)
+        if entries.ndim > 1:
+            entries = np.moveaxis(entries, 0, -1)
+        return entries.reshape(*entries.shape[:-1], size, size)
+
+    def state(
+        self,
+        values: Mapping[str, sympy.Expr],
+        rest: ArrayLike = 0.0,
+        x: ArrayLike = 0.0,
+        y: ArrayLike = 0.0,
+    ) -> np.ndarray:
+        """A state with the named compartments set to `values` and the others taken from `rest`."""
+        base = np.asarray(rest, float)
+        base = np.full(len(self.compartments), base) if base.ndim == 0 else base
+        exprs = [values.get(u.name, u) for u in self.symbols]
+        return self.evaluate(exprs, base, 0.0, x, y)
+
+
+@lru_cache(maxsize=256)
+def derivatives(exprs: Exprs, symbols: tuple[sympy.Symbol, ...]) -> Exprs:
+    """Each expression differentiated by each symbol, row after row."""
+    return tuple(expr.diff(by) for expr in exprs for by in symbols)
+
+
+@lru_cache(maxsize=256)
+def _symbols(names: tuple[str, ...]) -> tuple[sympy.Symbol, ...]:
+    return tuple(map(symbol, names))
+
+
+@lru_cache(maxsize=4096)
+def _names(exprs: Exprs) -> frozenset[str]:
+    return frozenset(free.name for expr in exprs for free in expr.free_symbols)
+
+
+@lru_cache(maxsize=256)
+def _without(exprs: Exprs, zeros: frozenset[str]) -> Exprs:
+    return tuple(expr.xreplace({symbol(name): sympy.S.Zero for name in zeros}) for expr in exprs)

@@ -1,0 +1,88 @@
+"""Parameters: numbers, expressions in one another, and data that vary in time or space."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+import sympy
+
+from pde_sim.errors import InputError
+from pde_sim.inputs.document import Entry
+from pde_sim.model.code import numeric
+from pde_sim.model.expression import parse
+from pde_sim.model.functions import FIXED
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    """Data as a function of an array of times. `spacing` is the shortest gap between them."""
+
+    at: Callable[[Any], Any]
+    spacing: float
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """Data as a function of arrays of x and y."""
+
+    at: Callable[[Any, Any], Any]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    value: float | sympy.Expr | TimeSeries | Map
+    place: str
+    """Where the value was given, for messages."""
+    about: str = ""
+    unit: str = ""
+    assumed: bool = False
+
+    @property
+    def needs(self) -> list[str]:
+        """The parameters and coordinates that the value depends on directly."""
+        if isinstance(self.value, float):
+            return []
+        if isinstance(self.value, TimeSeries):
+            return ["t"]
+        if isinstance(self.value, Map):
+            return ["x", "y"]
+        return sorted(free.name for free in self.value.free_symbols)
+
+    def evaluate(self, known: Mapping[str, Any]) -> Any:
+        if isinstance(self.value, float):
+            return np.float64(self.value)
+        if isinstance(self.value, TimeSeries):
+            return self.value.at(known["t"])
+        if isinstance(self.value, Map):
+            return self.value.at(known["x"], known["y"])
+        symbols = tuple(self.value.free_symbols)
+        with np.errstate(all="ignore"):
+            value = numeric((self.value,), symbols)([known[free.name] for free in symbols])[0]
+        return np.float64(value)
+
+
+def read_value(entry: Entry, names: Iterable[str]) -> float | sympy.Expr | TimeSeries | Map:
+    """The value of a parameter from a file, a flag or a call."""
+    if isinstance(entry.value, TimeSeries | Map):
+        return entry.value
+    if isinstance(entry.value, np.generic):
+        entry = Entry(entry.value.item(), entry.origin, entry.key)
+    if not isinstance(entry.value, str):
+        return entry.number()
+    expr = parse(entry, list(names)).expr
+    return float(expr) if expr.is_number else expr
+
+
+def dependency_order(needs: Mapping[str, Iterable[str]], places: Mapping[str, str]) -> list[str]:
+    """Names, each after those that it needs."""
+    graph = {name: [n for n in needed if n not in FIXED] for name, needed in needs.items()}
+    try:
+        return list(TopologicalSorter(graph).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        raise InputError(
+            f"{places[cycle[0]]}: circular definition: {' -> '.join(cycle)}. "
+            "Give one of them a value that does not depend on the others."
+        ) from None

@@ -1,0 +1,1 @@
+"""Time stepping: the py-pde equation, the tuned solver, and the ODE."""

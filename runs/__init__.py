@@ -1,0 +1,1 @@
+"""The built-in run files and the example data that they use."""
