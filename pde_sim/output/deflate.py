@@ -1,6 +1,8 @@
 """HDF5's shuffle and deflate filters, applied here because its own are many times slower."""
 
+import struct
 import zlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,26 +11,43 @@ try:
 except ImportError:  # It has no wheels for some processors.
     fast = zlib  # type: ignore[misc]
 
-_PIECE = 1 << 17
-_SAMPLE = 1 << 12
+_PIECE = 0xFFFF  # The most that one stored block of a deflate stream holds.
+_STRIDE = 61
 
 
-def encode(values: np.ndarray) -> bytearray:
+def encode(values: np.ndarray) -> bytes:
     """A zlib stream of the first byte of every value, then the second of each, and so on."""
-    width = values.dtype.itemsize
-    planes = values.reshape(-1).view(np.uint8).reshape(-1, width).T
-    if values.size < _PIECE // 8:
-        return bytearray(fast.compress(planes.tobytes(), 1))
-    stream, checksum = bytearray(b"\x78\x01"), 1
+    planes = values.reshape(-1).view(np.uint8).reshape(-1, values.dtype.itemsize).T
+    if values.size <= _PIECE:
+        return fast.compress(planes.tobytes(), 1)
+    parts: list[bytes | memoryview] = [b"\x78\x01"]
+    checksum = 1
     for plane in planes:
         for start in range(0, len(plane), _PIECE):
-            piece = np.ascontiguousarray(plane[start : start + _PIECE]).data
-            checksum = fast.adler32(piece, checksum)
-            # The low bytes of a changing field are noise. Storing them costs next to nothing.
-            sample = piece[len(piece) // 2 :][:_SAMPLE]
-            noise = len(fast.compress(sample, 1)) > 0.9 * len(sample)
-            packer = zlib.compressobj(0, wbits=-15) if noise else fast.compressobj(1, wbits=-15)
-            stream += packer.compress(piece)
-            stream += packer.flush(zlib.Z_SYNC_FLUSH)
-    stream += zlib.compressobj(wbits=-15).flush() + checksum.to_bytes(4, "big")
-    return stream
+            piece = np.ascontiguousarray(plane[start : start + _PIECE])
+            checksum = fast.adler32(piece.data, checksum)
+            repeats = piece[:-1:_STRIDE] == piece[1::_STRIDE]
+            if np.count_nonzero(repeats) < 0.3 * len(repeats):
+                # The low bytes of a changing field are noise: slow to compress, for no gain.
+                parts += [_stored(len(piece)), piece.data]
+            elif repeats.all() and piece.min() == piece.max():
+                parts.append(_uniform(int(piece[0]), len(piece)))
+            else:
+                parts.append(_packed(piece.data))
+    return b"".join([*parts, _stored(0, last=True), checksum.to_bytes(4, "big")])
+
+
+def _packed(piece: bytes | memoryview) -> bytes:
+    """Blocks that refer to nothing before them and end on a byte, so that they can be joined."""
+    packer = fast.compressobj(1, wbits=-15)
+    return packer.compress(piece) + packer.flush(zlib.Z_SYNC_FLUSH)
+
+
+@lru_cache(maxsize=1024)
+def _uniform(byte: int, length: int) -> bytes:
+    return _packed(bytes([byte]) * length)
+
+
+def _stored(length: int, last: bool = False) -> bytes:
+    """The header of a block that is not compressed."""
+    return struct.pack("<BHH", last, length, length ^ 0xFFFF)

@@ -20,12 +20,12 @@ from pde_sim.errors import ComputationError, InputError
 from pde_sim.output import deflate
 from pde_sim.output.folder import PathLike, write_file
 from pde_sim.output.stored import FORMAT_VERSION, Value, open_movie
-from pde_sim.output.transaction import LIBVER, PAGE, lock, transaction
+from pde_sim.output.transaction import LIBVER, PAGE, lock, replaceable_group, replacing, resizing
 
 if TYPE_CHECKING:
     from pde_sim.model.model import Units
 
-_CHUNK_BYTES = 8 << 20
+_CHUNK_BYTES = 4 << 20
 # Frames wait in memory up to both of these limits, though one may always wait.
 _WAITING_BYTES = 16 << 20
 _WAITING_FRAMES = 64
@@ -73,9 +73,12 @@ class MovieWriter:
         path, image = Path(path), io.BytesIO()
         dtype = np.dtype("<f4" if float32 else "<f8")
         with h5py.File(image, "w", libver=LIBVER, fs_strategy="page", fs_page_size=PAGE) as file:
-            _lay_out(file, list(map(float, size)), list(map(int, cells)), compartments, dtype, units)
-            for name, value in (record or {}).items():
-                _store(file["record"], name, value)
+            _lay_out(
+                file, list(map(float, size)), list(map(int, cells)), compartments, dtype, units
+            )
+            with replaceable_group(file, "record") as group:
+                for name, value in (record or {}).items():
+                    _store(group, name, value)
         # HDF5 counts on `truncate` to fill the last page, which BytesIO does not do.
         image.write(bytes(-image.seek(0, os.SEEK_END) % PAGE))
         check_idle(path)
@@ -165,7 +168,7 @@ class MovieWriter:
         if not batch:
             return
         total = self._frames + len(batch)
-        with transaction(self._disk, "grow") as file:
+        with resizing(self._disk) as file:
             times, data = file["times"], file["data"]
             times.resize(total, axis=0)
             data.resize(total, axis=0)
@@ -175,9 +178,7 @@ class MovieWriter:
         self._frames = total
 
     def _write_record(self, record: Mapping[str, Value]) -> None:
-        with transaction(self._disk, "swap") as file:
-            # Adding to a group rewrites several of its blocks. A new one goes in with one write.
-            old, new = file["record"], file.create_group(None)
+        with replacing(self._disk, "record") as (old, new):
             names: list[str] = []
             old.visit(names.append)
             for name in names:
@@ -185,11 +186,9 @@ class MovieWriter:
                     new[name] = old[name]
             for name, value in record.items():
                 _store(new, name, value)
-            del file["record"]
-            file["record"] = new
 
     def _keep(self, frames: int) -> None:
-        with transaction(self._disk, "shrink") as file:
+        with resizing(self._disk, shrink=True) as file:
             for dataset in (file["times"], file["data"]):
                 # A killed run may have indexed chunks past the end. Growing first drops them too.
                 dataset.resize(len(dataset) + _WAITING_FRAMES, axis=0)
@@ -238,7 +237,6 @@ def _lay_out(
         compression="gzip",
         compression_opts=1,
     )
-    file.create_group("record")
     coordinates = file.create_group("coordinates")
     file.attrs["format_version"] = FORMAT_VERSION
     file.attrs["field_attributes"] = _field_attributes(size, cells, compartments, dtype)
@@ -262,7 +260,7 @@ def _lay_out(
 def _chunk(shape: tuple[int, ...], width: int) -> tuple[int, ...]:
     """A small frame whole. A large one by compartment, in strips along x."""
     field = math.prod(shape[1:]) * width
-    if field * shape[0] <= _CHUNK_BYTES // 8:
+    if field * shape[0] <= _CHUNK_BYTES // 4:
         return shape
     return (1, math.ceil(shape[1] / math.ceil(field / _CHUNK_BYTES)), *shape[2:])
 

@@ -12,7 +12,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import h5py
 
@@ -110,23 +110,58 @@ def _write(disk: io.FileIO, offset: int, content: bytes | bytearray | memoryview
 
 
 @contextmanager
-def transaction(disk: io.FileIO, change: Literal["grow", "shrink", "swap"]) -> Iterator[h5py.File]:
-    """The file, for one kind of change: datasets grow or shrink, or a root link is swapped."""
-    stand_in = _StandIn(disk)
+def _appending(stand_in: _StandIn) -> Iterator[h5py.File]:
+    """The file, of which only what lies past the old end is written, or nothing on a failure."""
     try:
         with h5py.File(stand_in, "r+", libver=LIBVER) as file:
             yield file
         stand_in.write_new_part()
     except BaseException:
         with suppress(OSError):
-            disk.truncate(stand_in.old_size)
+            stand_in.disk.truncate(stand_in.old_size)
         raise
-    # A swap needs only the root group's page. HDF5's other writes tear down what was replaced.
-    patches = [(0, stand_in.content(0, PAGE))] if change == "swap" else stand_in.patches()
-    for offset, content in reversed(patches) if change == "shrink" else patches:
+
+
+@contextmanager
+def resizing(disk: io.FileIO, *, shrink: bool = False) -> Iterator[h5py.File]:
+    """The file, to extend its datasets or else to `shrink` them."""
+    stand_in = _StandIn(disk)
+    with _appending(stand_in) as file:
+        yield file
+    patches = stand_in.patches()
+    for offset, content in reversed(patches) if shrink else patches:
         _write(disk, offset, content)
     if stand_in.size < stand_in.old_size:
         disk.truncate(stand_in.size)
+
+
+@contextmanager
+def replaceable_group(file: h5py.File, name: str) -> Iterator[h5py.Group]:
+    """A new group with a header of fixed size, as `replacing` needs."""
+    settings = h5py.h5p.create(h5py.h5p.GROUP_CREATE)
+    settings.set_obj_track_times(False)
+    group = h5py.Group(h5py.h5g.create(file.id, None, gcpl=settings))
+    # HDF5 would extend the header into free space behind it. This takes that space meanwhile.
+    spacer = file.create_group(None)
+    file[name] = group
+    yield group
+    del spacer
+
+
+@contextmanager
+def replacing(disk: io.FileIO, name: str) -> Iterator[tuple[h5py.Group, h5py.Group]]:
+    """The group `name` to read, and an empty one to fill, which then takes its place.
+
+    Adding to a group rewrites several blocks. But a header holds no address of its own, so
+    copying the new one over the old replaces the whole group with one write.
+    """
+    stand_in = _StandIn(disk)
+    with _appending(stand_in) as file, replaceable_group(file, f"new {name}") as fresh:
+        groups = file[name], fresh
+        old, new = (h5py.h5o.get_info(group.id).addr for group in groups)
+        yield groups
+    _write(disk, 0, stand_in.content(0, _SUPERBLOCK))
+    _write(disk, old, stand_in.held[new])
 
 
 def lock(disk: io.FileIO, *, shared: bool = False) -> bool:

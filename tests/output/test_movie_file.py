@@ -137,7 +137,7 @@ def test_a_kill_at_any_write_of_the_record_leaves_the_old_or_the_new(path, crash
     new = {"title": "new", "run/3": "changed", "results/json": "{}"}
     with create(path, record=old) as writer:
         fill(writer, range(2))
-        for change in (new, {"title": "newer"}, {"run/4": "again"}):
+        for change in (new, {"title": "newer"}, {f"top {n}": "x" for n in range(9)}):
             for copy in crashes(lambda change=change: writer.put(change)):
                 assert whole_frames(copy) == 2
                 movie = open_movie(copy)
