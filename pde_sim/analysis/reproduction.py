@@ -1,0 +1,140 @@
+"""The basic reproduction number: the spectral radius of the next-generation matrix F V⁻¹.
+
+F holds the slopes of the new infections at the state ahead, and F - V is the invaders' Jacobian.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from pde_sim.analysis.ahead import NoFront, invader_jacobian, invader_slopes, state_ahead
+from pde_sim.analysis.infections import infer_infections
+from pde_sim.analysis.newton import inverses
+from pde_sim.model.model import Exprs, Invasion, Model
+
+_CHUNK = 100_000
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    r0: float | None
+    note: str | None = None
+    """Why there is no R0."""
+    infections: Exprs = ()
+    """The new infections of each invader."""
+    matrices: tuple[np.ndarray, ...] = ()
+    """F, V and F V⁻¹."""
+
+    @property
+    def alternates(self) -> bool:
+        """Whether infection passes between two groups in turn, so that -R0 is an eigenvalue too."""
+        if not self.r0:
+            return False
+        return bool(np.abs(np.linalg.eigvals(self.matrices[2]) + self.r0).min() < 1e-9 * self.r0)
+
+
+def r0(model: Model, invasion: Invasion) -> float | None:
+    """R0, or None without a state ahead, constant coefficients and a valid split."""
+    return reproduction(model, invasion).r0
+
+
+def reproduction(model: Model, invasion: Invasion) -> Reproduction:
+    """R0 with what it is made of, or with the reason why there is none."""
+    if varying := model.varying(model.rates):
+        return Reproduction(
+            None,
+            f"The rates vary with {' and '.join(sorted(varying))}, so there is no single "
+            "next-generation matrix and no R0. Make them constant to get one.",
+        )
+    try:
+        state = state_ahead(model, invasion)
+    except NoFront as error:
+        return Reproduction(None, str(error))
+    infections = _infections(model, invasion, state)
+    if infections is None:
+        return Reproduction(
+            None, "No term makes new invaders in proportion to a small amount, so there is no R0."
+        )
+    new = invader_slopes(model, invasion, infections, state)
+    jacobian = invader_jacobian(model, invasion, state)
+    radius, moves, generation = _next_generation(new[None], jacobian[None])
+    if np.isnan(radius[0]):
+        return Reproduction(None, _fault(model, invasion, new, moves[0]), infections)
+    return Reproduction(float(radius[0]), None, infections, (new, moves[0], generation[0]))
+
+
+def local_r0(
+    model: Model, invasion: Invasion, states: ArrayLike, t: ArrayLike, x: ArrayLike, y: ArrayLike
+) -> np.ndarray:
+    """R0 at each place, with the coefficients frozen there. NaN where it is not defined."""
+    arrays = np.broadcast_arrays(t, x, y, *np.asarray(states, float))
+    result = np.full(arrays[0].size, np.nan)
+
+    def at(indices: np.ndarray) -> tuple[np.ndarray, ...]:
+        rows = np.array([array.flat[indices] for array in arrays], float)
+        return rows[3:], *rows[:3]
+
+    sample = np.random.default_rng(0).integers(result.size, size=256)
+    if (infections := _infections(model, invasion, *at(sample))) is not None:
+        for first in range(0, result.size, _CHUNK):
+            chunk = at(np.arange(first, min(first + _CHUNK, result.size)))
+            new = invader_slopes(model, invasion, infections, *chunk)
+            radius = _next_generation(new, invader_jacobian(model, invasion, *chunk))[0]
+            result[first : first + _CHUNK] = np.where(
+                np.isnan(chunk[0]).any(axis=0), np.nan, radius
+            )
+    return result.reshape(arrays[0].shape)
+
+
+def _infections(
+    model: Model, invasion: Invasion, state: ArrayLike, *where: ArrayLike
+) -> Exprs | None:
+    if invasion.new_infections:
+        return tuple(invasion.new_infections.get(name, sympy.S.Zero) for name in invasion.invaders)
+    return infer_infections(model, invasion, state, *where)
+
+
+def _next_generation(new: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray, ...]:
+    """R0, V and F V⁻¹ for stacks of matrices. R0 is NaN unless F ≥ 0 and V is an M-matrix."""
+    identity = np.eye(new.shape[-1])
+    with np.errstate(all="ignore"):
+        moves = new - jacobian
+        moves[np.abs(moves) <= 1e-14 * np.abs(new)] = 0.0
+        # With its diagonal scaled to 1, V is an M-matrix when the rest has a radius below 1.
+        onward = identity - moves / np.einsum("kii->ki", moves)[:, None, :]
+        valid = ((new >= 0) & (onward >= 0) & (moves * identity >= 0)).all(axis=(1, 2))
+        valid &= np.isfinite(new + onward).all(axis=(1, 2))
+        if onward.any():
+            valid &= _radius(np.where(valid[:, None, None], onward, 0.0)) < 1 - 1e-12
+        usable = valid[:, None, None]
+        generation = np.where(usable, new, 0.0) @ inverses(np.where(usable, moves, identity))
+    return np.where(valid, _radius(generation), np.nan), moves, generation
+
+
+def _radius(matrices: np.ndarray) -> np.ndarray:
+    """The spectral radius of each non-negative matrix."""
+    if matrices.shape[-1] == 1:
+        return matrices[:, 0, 0]
+    if matrices.shape[-1] == 2:
+        a, b, c, d = matrices.reshape(-1, 4).T
+        return (a + d + np.sqrt(np.maximum((a - d) ** 2 + 4 * b * c, 0.0))) / 2
+    return np.abs(np.linalg.eigvals(matrices)).max(axis=1)
+
+
+def _fault(model: Model, invasion: Invasion, new: np.ndarray, moves: np.ndarray) -> str:
+    if not np.isfinite(new + moves).all():
+        reason = "the invaders' equations have no finite slope at the state ahead"
+    elif (new < 0).any():
+        reason = (
+            f"the new infections of {invasion.invaders[np.argwhere(new < 0)[0, 0]]} are negative"
+        )
+    elif (moves - np.diag(np.diag(moves)) > 0).any():
+        reason = "apart from new infections, one invader removes another"
+    else:
+        reason = "the invaders do not die out when new infections are taken away"
+    return (
+        f"There is no R0, because {reason}. Check the equations and "
+        f"invasions.{invasion.name}.new_infections in {model.origin}."
+    )
