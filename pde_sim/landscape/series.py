@@ -1,0 +1,136 @@
+"""A parameter that follows a column of a table in time."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+
+from pde_sim.inputs.document import Entry
+from pde_sim.inputs.tables import Table, read_table
+from pde_sim.model.model import Model
+from pde_sim.model.parameters import TimeSeries
+
+_DAYS = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365.25 / 12, "year": 365.25}
+
+
+def curve(times: np.ndarray, values: np.ndarray, period: float | None = None) -> TimeSeries:
+    """Smooth cubics through the points that never overshoot, so a rate stays non-negative."""
+    start, spacing = times[0], float(np.diff(times).min())
+    if period is not None:
+        times = np.concatenate([times - period, times, times + period, times + 2 * period])
+        values = np.tile(values, 4)
+    cubics: Callable[[Any], np.ndarray] = PchipInterpolator(times, values)
+
+    def at(t: Any) -> Any:
+        if period is None:
+            return cubics(np.clip(t, start, times[-1]))[()]
+        return cubics(start + np.mod(t - start, period))[()]
+
+    return TimeSeries(at, spacing)
+
+
+def read_series(entry: Entry, path: Path, model: Model, end: float) -> TimeSeries:
+    """The series of ``NAME = { series = "file", column = ..., time = ..., repeat = ... }``.
+
+    Its times are in the model's unit. Dates count from the first of them, which is t = 0.
+    """
+    entry.only(("series", "column", "time", "repeat"))
+    table = read_table(path)
+    clock = _time_column(entry, table, model)
+    column = _value_column(entry, table, clock)
+    points = pd.DataFrame({"t": _times(table, clock, model), "value": table.numbers(column)})
+    for row in points.index[points.isna().any(axis=1)][:1]:
+        name = table.names[clock if np.isnan(points.t[row]) else column]
+        raise table.error(row, f"column {name!r} is empty. Fill it in, or delete the row.")
+    for row in points.index[points.t.duplicated()][:1]:
+        first = points.index[points.t == points.t[row]][0]
+        raise table.error(row, f"its time is that of row {first}. Keep one of the two.")
+    if len(points) < 2:
+        raise entry.error(f"{path} has only one row. Give two or more, or a plain number.")
+    times, values = points.sort_values("t").to_numpy().T
+    period = _period(entry["repeat"], times, values)
+    slack = 1e-9 * (times[-1] - times[0])
+    if period is None and (times[0] > slack or end > times[-1] + slack):
+        remedy = (
+            "Start its times at 0" if times[0] > slack else f"Use end = {times[-1]:.10g} or less"
+        )
+        raise entry.error(
+            f"{path} covers t = {times[0]:g} to {times[-1]:g}, but the run goes from 0 to {end:g}. "
+            f"{remedy}, or add repeat = true to repeat the series."
+        )
+    if period is not None and times[-1] - times[0] >= period - slack:
+        times, values = times[:-1], values[:-1]
+        if len(times) == 1:
+            times, values = times[0] + np.array([0, period / 2]), values.repeat(2)
+    return curve(times, values, period)
+
+
+def _time_column(entry: Entry, table: Table, model: Model) -> int:
+    if entry["time"]:
+        return table.column(entry["time"].text())
+    for name in ("t", "time"):
+        if table.matches(name):
+            return table.column(name)
+    unit = model.units.time
+    found = table.date_columns() or table.matches(unit) or table.matches(f"{unit}s")
+    if len(found) != 1:
+        raise entry.error(
+            f'{table.path} has no column called t. Add time = "NAME" for the one that holds '
+            f"dates, or times in the model's unit ({unit})."
+        )
+    return found[0]
+
+
+def _value_column(entry: Entry, table: Table, clock: int) -> int:
+    if entry["column"]:
+        return table.column(entry["column"].text())
+    others = [column for column in table.number_columns() if column != clock]
+    found = table.matches(entry.key.rpartition(".")[2]) or others
+    if len(found) != 1:
+        names = ", ".join(table.names[column] for column in others[:20]) or "none"
+        raise entry.error(
+            f'say which column of {table.path} to use, with column = "NAME". '
+            f"Those with numbers: {names}."
+        )
+    return found[0]
+
+
+def _times(table: Table, column: int, model: Model) -> pd.Series:
+    name = table.names[column].lower()
+    if column not in table.date_columns() and "date" not in name:
+        return table.numbers(column)
+    unit = model.units.time.lower().removesuffix("s")
+    if unit not in _DAYS:
+        raise table.error(
+            table.cells.index[0],
+            f"dates cannot be turned into the model's time unit, {model.units.time!r}. "
+            f"Give a column t of numbers, or set units.time to one of: {', '.join(_DAYS)}.",
+        )
+    days = table.dates(column)
+    return (days - days.min()).dt.days / _DAYS[unit]
+
+
+def _period(repeat: Entry, times: np.ndarray, values: np.ndarray) -> float | None:
+    span = times[-1] - times[0]
+    if repeat.value is None or repeat.value is False:
+        return None
+    if repeat.value is True:
+        period = span + np.median(np.diff(times))
+        if np.ptp(values) and abs(values[-1] - values[0]) <= 1e-9 * np.ptp(values):
+            raise repeat.error(
+                "the last row has the value of the first, so the period is ambiguous. Write "
+                f"repeat = {span:.10g} if that row starts the next cycle, or else {period:.10g}."
+            )
+        return float(period)
+    period = repeat.positive()
+    if period < span * (1 - 1e-9):
+        raise repeat.error(f"the series spans {span:g}, more than this period. Lengthen it.")
+    if period <= span * (1 + 1e-9) and abs(values[-1] - values[0]) > 1e-6 * np.ptp(values):
+        raise repeat.error(
+            "with this period the last row falls on the first, but their values differ. "
+            "Delete the last row, or lengthen the period."
+        )
+    return period
