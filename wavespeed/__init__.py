@@ -1,1 +1,1 @@
-"""The mathematics of fronts."""
+"""The mathematics of fronts on plain arrays. It serves `pde_sim` and exports nothing itself."""

@@ -1,0 +1,183 @@
+"""The linear theory of a model's front: its leading edge, and the speed that follows."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pde_sim.analysis.ahead import NoFront, invader_jacobian, state_ahead
+from pde_sim.analysis.periodic import coefficients, repetition, resting
+from pde_sim.model.model import Invasion, Model
+from wavespeed.dispersion import Growth, LeadingEdge, least_speed
+from wavespeed.spreading import Spreading, UndecidedError, spreading
+from wavespeed.verdict import Measured, judge
+
+Direction = tuple[float, float]
+_OUTRUN = (
+    "Another invader spreads faster than the tracked one and changes the state ahead of it, "
+    "so this speed may not hold. Track that invader, or give it its own invasion."
+)
+
+
+@dataclass(frozen=True)
+class Theory:
+    """The least speed c* and decay rate λ* of a front, and the growth rate of a small amount.
+
+    `speed` is 0 where small amounts do not grow. It is None where there is none to give, and
+    `note` then says why. With drift, `reverse_speed` is the speed in the opposite direction.
+    """
+
+    speed: float | None = None
+    decay_rate: float | None = None
+    growth_rate: float | None = None
+    reverse_speed: float | None = None
+    method: str = ""
+    note: str = ""
+    _found: Spreading | None = field(default=None, repr=False, compare=False)
+
+
+def theory(model: Model, invasion: Invasion, direction: Direction = (1.0, 0.0)) -> Theory:
+    """The theory of a flat front that moves along a unit vector."""
+    try:
+        found, method = _spreading(model, invasion, direction)
+        reverse = None
+        if _drifts(model, invasion):
+            reverse = _spreading(model, invasion, (-direction[0], -direction[1]))[0].spread.speed
+    except NoFront as error:
+        return Theory(note=str(error))
+    except UndecidedError as error:
+        return Theory(note=f"There is no theoretical speed: {error}.")
+    spread, note = found.spread, _OUTRUN if found.outrun else ""
+    return Theory(spread.speed, spread.decay, spread.growth, reverse, method, note, found)
+
+
+def verdict(
+    linear: Theory, measured: Measured, tolerance: float, curved: bool = False, slowest: float = 0.0
+) -> tuple[str, str]:
+    """The verdict of `judge`, with the law of the lag applied only where it holds."""
+    decay = linear.decay_rate if linear._found and linear._found.simple else None
+    return judge(measured, linear.speed, decay, linear.growth_rate, tolerance, curved, slowest)
+
+
+def relation(linear: Theory) -> Growth | None:
+    """s(λ) of the invaders that set the speed."""
+    return linear._found.relation if linear._found else None
+
+
+def dispersion_curve(model: Model, invasion: Invasion) -> tuple[np.ndarray, np.ndarray] | None:
+    """Decay rates around λ*, and the speed s(λ)/λ of each tail. None if there is no λ*."""
+    linear = theory(model, invasion)
+    growth = relation(linear)
+    if growth is None or not linear.decay_rate:
+        return None
+    decays = linear.decay_rate * np.geomspace(0.2, 3.5, 30 if model.varies else 120)
+    return decays, growth(decays) / decays
+
+
+def local_speeds(
+    model: Model, invasion: Invasion, states: np.ndarray, t: Any, x: Any, y: Any
+) -> np.ndarray:
+    """The speed in an even landscape with the coefficients of each place, and no drift.
+
+    It is NaN where there is no state ahead, or where min s(λ)/λ is not the rule that holds.
+    """
+    edge = _edge(model, invasion, states, (0.0, 0.0), t=t, x=x, y=y)
+    shape, size = edge.diffusion.shape[:-1], len(invasion.invaders)
+    rows = np.hstack([edge.jacobian.reshape(-1, size**2), edge.diffusion.reshape(-1, size)])
+    known = np.isfinite(rows).all(1)
+    # Maps repeat values, and sorting whole rows is slow, so find the repeats by a fingerprint.
+    rows = rows[known]
+    mix = np.random.default_rng(0).integers(1, 2**63, rows.shape[1], dtype=np.uint64) | np.uint64(1)
+    bits = rows.view(np.uint64)
+    prints = ((bits ^ (bits >> np.uint64(29))) * mix).sum(1)
+    _, first, inverse = np.unique(prints, return_index=True, return_inverse=True)
+    jacobian, diffusion = rows[first, : size**2].reshape(-1, size, size), rows[first, size**2 :]
+    unique = LeadingEdge(jacobian, diffusion, 0 * diffusion)
+    growth = unique.growth(np.array(0.0))
+    speeds = np.zeros(len(first))
+    grows = (growth > 0) & diffusion.any(1)
+    if grows.any():
+        growing = LeadingEdge(jacobian[grows], diffusion[grows], 0 * diffusion[grows])
+        speeds[grows] = least_speed(growing.growth, growing.typical_decay(growth[grows]))[0]
+        fastest = int(speeds.argmax())
+        sample = LeadingEdge(jacobian[fastest], diffusion[fastest], 0 * diffusion[fastest])
+        try:
+            careful = spreading(sample, invasion.invaders.index(invasion.track)).spread.speed
+        except UndecidedError:
+            careful = np.nan
+        if not np.isclose(careful, speeds[fastest], rtol=1e-6, atol=0):
+            speeds[grows] = np.nan
+    result = np.full(len(known), np.nan)
+    result[known] = speeds[inverse]
+    return result.reshape(shape)
+
+
+def _drifts(model: Model, invasion: Invasion) -> bool:
+    exprs = [along[i] for along in model.advection for i in model.indices(invasion.invaders)]
+    exprs = [expr for expr in exprs if expr != 0]
+    return bool(exprs) and bool(model.varying(exprs) or model.evaluate(exprs).any())
+
+
+def _edge(
+    model: Model, invasion: Invasion, state: np.ndarray, direction: Direction, **where: Any
+) -> LeadingEdge:
+    invaders = model.indices(invasion.invaders)
+    exprs = [row[i] for row in (model.diffusion, *model.advection) for i in invaders]
+    values = model.evaluate(exprs, state, **where)
+    diffusion, *drifts = values.reshape(3, len(invaders), *values.shape[1:])
+    if model.varies:
+        for name, row in zip(invasion.invaders, diffusion, strict=True):
+            model.check_diffusivity(name, row)
+    drift = direction[0] * drifts[0] + direction[1] * drifts[1]
+    jacobian = invader_jacobian(model, invasion, state, **where)
+    return LeadingEdge(jacobian, np.moveaxis(diffusion, 0, -1), np.moveaxis(drift, 0, -1))
+
+
+def _spreading(model: Model, invasion: Invasion, direction: Direction) -> tuple[Spreading, str]:
+    track = invasion.invaders.index(invasion.track)
+    repeats = repetition(model)
+    if repeats is None:
+        found = spreading(_edge(model, invasion, state_ahead(model, invasion), direction), track)
+        simple = found.simple or found.spread.growth <= 0
+        return found, "dispersion relation" if simple else "pinched double root"
+    if repeats[0] == "x" and direction[1]:
+        raise UndecidedError("a front that crosses a periodic habitat at an angle is not covered")
+    found = _periodic(model, invasion, direction, *repeats)
+    return found, "Floquet exponent" if repeats[0] == "t" else "periodic cell problem"
+
+
+def _periodic(
+    model: Model, invasion: Invasion, direction: Direction, axis: str, period: float
+) -> Spreading:
+    """Refine the division of one period until the speed settles."""
+    from wavespeed.periodic import GAUSS, HabitatEdge, SeasonalEdge, partition, pieces
+
+    track = invasion.invaders.index(invasion.track)
+    ends = pieces(partial(coefficients, model, axis), period)
+    orbit = resting(model, invasion, axis, partition(ends, 2)) if axis == "t" else None
+
+    def edge(level: int) -> SeasonalEdge | HabitatEdge:
+        nodes = partition(ends, level)
+        widths = np.diff(nodes)
+        if orbit is not None:
+            t = nodes[:-1, None] + GAUSS * widths[:, None]
+            return SeasonalEdge(_edge(model, invasion, orbit(t), direction, t=t), widths)
+        order = slice(None, None, 1 if direction[0] > 0 else -1)
+        x = (nodes[:-1] + widths / 2)[order]
+        state = resting(model, invasion, axis, nodes)(x)
+        return HabitatEdge(_edge(model, invasion, state, direction, x=x), widths[order])
+
+    gain = 2 ** (4 if axis == "t" else 2) - 1
+    found = spreading(edge(1), track)
+    settled = np.array([np.inf, np.inf])
+    for level in range(2, 9):
+        before, found = found.spread, spreading(edge(level), track)
+        values = np.array([found.spread.speed, found.spread.growth])
+        values += (values - (before.speed, before.growth)) / gain
+        scale = np.abs(values[1]) / (found.spread.decay or np.inf) + abs(values[0]), abs(values[1])
+        if np.all(np.abs(values - settled) <= np.multiply(scale, (3e-7, 1e-4))):
+            speed, growth = map(float, values)
+            return replace(found, spread=replace(found.spread, speed=speed, growth=growth))
+        settled = values
+    raise UndecidedError("the coefficients change too sharply within one period for it to settle")

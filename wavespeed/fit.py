@@ -1,0 +1,78 @@
+"""The long-time speed of a front, from its times and positions and nothing else.
+
+A pulled front follows x = c·t - lag·ln t + a + b/√t + ... (Ebert and van Saarloos, 2000); other
+fronts settle on a straight line. Every length of this series is fitted with all coefficients
+free, to the whole track and to shorter ones. The length whose speed moves least is kept, and
+how far it moved gives the error.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_SERIES = (
+    lambda t: t,
+    np.ones_like,
+    lambda t: -np.log(t),
+    lambda t: t**-0.5,
+    lambda t: 1 / t,
+    lambda t: np.log(t) / t,
+)
+# The shorter tracks end at these shares of the whole.
+_ENDS = (0.85, 0.72, 0.6, 0.5)
+# An error that falls as 1/t equals the change since half the time. The rest is a margin.
+_MARGIN = 1.25
+
+
+@dataclass(frozen=True)
+class Fit:
+    speed: float
+    error: float
+    lag: float
+    lag_error: float
+
+
+def fit_speed(times: np.ndarray, positions: np.ndarray) -> Fit | None:
+    """Fit a track whose times count from the release. None if it has too few points."""
+    times, positions = np.asarray(times, float), np.asarray(positions, float)
+    known = np.isfinite(positions) & (times > 0)
+    times, positions = times[known], positions[known]
+    if len(times) == 0:
+        return None
+    fits = {n: _nested(times, positions, n) for n in range(2, len(_SERIES) + 1)}
+    logarithmic = [fit for terms, fit in fits.items() if fit and terms > 2]
+    if not logarithmic:
+        return None
+    best = min(filter(None, fits.values()), key=lambda fit: fit.error)
+    lag = min(logarithmic, key=lambda fit: fit.lag_error)
+    return Fit(best.speed, best.error, lag.lag, lag.lag_error)
+
+
+def _nested(times: np.ndarray, positions: np.ndarray, terms: int) -> Fit | None:
+    fits = []
+    for share in (1.0, *_ENDS):
+        end = share * times[-1] * (1 + 1e-12)
+        window = (times <= end) & (times >= end * (0.5 if terms == 2 else 0.3))
+        if window.sum() < terms + 2:
+            return None
+        fits.append(_least_squares(times[window], positions[window], terms))
+    whole = fits[0]
+    return Fit(
+        whole.speed,
+        _MARGIN * max(abs(fit.speed - whole.speed) for fit in fits) + whole.error,
+        whole.lag,
+        _MARGIN * max(abs(fit.lag - whole.lag) for fit in fits) + whole.lag_error,
+    )
+
+
+def _least_squares(times: np.ndarray, positions: np.ndarray, terms: int) -> Fit:
+    """One fit, with three standard errors for scatter, which smooth tracks do not have."""
+    end = times[-1]
+    design = np.stack([term(times / end) for term in _SERIES[:terms]], axis=1)
+    inverse = np.linalg.pinv(design)
+    travelled = positions - positions[0]
+    values = inverse @ travelled
+    scatter = np.linalg.norm(travelled - design @ values) / np.sqrt(len(times) - terms)
+    errors = 3 * (scatter + 1e-15 * np.abs(positions).max()) * np.linalg.norm(inverse, axis=1)
+    lag, lag_error = (values[2], errors[2]) if terms > 2 else (0.0, 0.0)
+    return Fit(float(values[0] / end), float(errors[0] / end), float(lag), float(lag_error))

@@ -1,0 +1,139 @@
+"""The speed of one compartment, when the invaders fall into groups that feed one another.
+
+Each irreducible group admits, at speed c, the tails whose decay rates λ have s(λ) ≤ cλ. A group
+cannot decay faster than one that feeds it. The speed is the least c at which every group
+upstream of the tracked compartment admits a tail. This keeps the double roots that reach the
+tracked front, and drops those that only a growing wake could excite (Holzer, arXiv:1409.8641).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol, Self
+
+import numpy as np
+
+from wavespeed.dispersion import Growth, LeadingEdge, Spread, cooperative, least_speed
+from wavespeed.pinched import envelope, pinched_spread
+
+
+class Edge(Protocol):
+    """A leading edge with constant or periodic coefficients."""
+
+    @property
+    def jacobian(self) -> np.ndarray: ...
+    def part(self, members: np.ndarray) -> Self: ...
+    def growth(self, decay: np.ndarray) -> np.ndarray: ...
+    def typical_decay(self, rate: float) -> np.ndarray: ...
+
+
+class UndecidedError(ArithmeticError):
+    """The linear theory cannot be evaluated with confidence."""
+
+
+@dataclass(frozen=True)
+class Spreading:
+    spread: Spread
+    simple: bool
+    """One cooperative group sets the speed, so min s(λ)/λ holds and so does its usual lag."""
+    relation: Growth
+    """s(λ) of the group that sets the speed."""
+    outrun: bool = False
+    """An invader that does not feed the tracked one is faster, and changes the state ahead."""
+
+
+@dataclass(frozen=True)
+class _Group:
+    spread: Spread
+    relation: Growth
+    cooperative: bool
+    guess: float
+
+    def tails(self, speed: float) -> tuple[float, float]:
+        """The least and greatest decay rates admitted at `speed`."""
+
+        def admitted(log_decay: float) -> bool:
+            decay = np.exp(np.array(log_decay))
+            return bool(self.relation(decay) <= speed * decay)
+
+        grows = self.spread.growth > 0
+        inner = np.log(self.spread.decay or self.guess * (1e6 if grows else 1e-6))
+        if not admitted(inner):
+            return (self.spread.decay,) * 2 if self.spread.decay else (0.0, np.inf)
+        low, high = (np.exp(_boundary(admitted, inner, inner + span)) for span in (-30, 30))
+        return low if grows else 0.0, high
+
+
+def spreading(edge: Edge, track: int) -> Spreading:
+    """How compartment number `track` spreads towards +x from a bounded release."""
+    size = edge.jacobian.shape[-1]
+    feeds = (edge.jacobian != 0).reshape(-1, size, size).any(0) | np.eye(size, dtype=bool)
+    for _ in range(size.bit_length()):
+        feeds = feeds @ feeds
+    together = feeds & feeds.T
+    # Each group goes by its first member. Those with fewer sources come first: upstream.
+    heads = sorted(set(together.argmax(1).tolist()), key=lambda head: feeds[head].sum())
+    every = {head: _group(edge.part(np.flatnonzero(together[head]))) for head in heads}
+    groups = {head: group for head, group in every.items() if feeds[track, head]}
+    growing = [group for group in groups.values() if group.spread.growth > 0]
+    growth = max(group.spread.growth for group in groups.values())
+    if not growing:
+        return Spreading(Spread(0.0, None, growth), False, next(iter(groups.values())).relation)
+    leader = max(growing, key=lambda group: group.spread.speed)
+
+    def tail(speed: float) -> float | None:
+        """The steepest tail that the tracked group can have, if it can have one."""
+        steepest: dict[int, float] = {}
+        for head, group in groups.items():
+            low, high = group.tails(speed)
+            steepest[head] = min([high, *(d for up, d in steepest.items() if feeds[head, up])])
+            if steepest[head] < low * (1 - 1e-9):
+                return None
+        return steepest[head]
+
+    speed, decay = leader.spread.speed, leader.spread.decay
+    simple = leader.cooperative and len(growing) == 1
+    if len(groups) > 1 and tail(speed) is None:
+        margin = abs(speed) + growth / leader.guess
+        while tail(speed + margin) is None:
+            margin *= 2
+        speed = _boundary(lambda trial: tail(trial) is not None, speed + margin, speed)
+        decay, simple = tail(speed), False
+    outrun = any(g.spread.growth > 0 and g.spread.speed > speed for g in every.values())
+    return Spreading(Spread(speed, decay, growth), simple, leader.relation, outrun)
+
+
+def _group(edge: Edge) -> _Group:
+    kind = cooperative(edge.jacobian)
+    if kind:
+        relation = edge.growth
+    elif isinstance(edge, LeadingEdge):
+        relation = partial(envelope, edge)
+    else:
+        raise UndecidedError("the coefficients are periodic and one invader suppresses another")
+    growth = float(relation(np.array(0.0)))
+    rate = float(np.abs(np.diagonal(edge.jacobian, axis1=-1, axis2=-2)).max())
+    if abs(growth) <= 1e-13 * rate:
+        growth = 0.0
+    guess = float(edge.typical_decay(abs(growth) or rate))
+    if growth <= 0:
+        return _Group(Spread(0.0, None, growth), relation, kind, guess)
+    if not kind and isinstance(edge, LeadingEdge):
+        spread = pinched_spread(edge, growth)
+        if spread is None:
+            raise UndecidedError("no pinched double root of the dispersion relation was found")
+        return _Group(spread, relation, kind, guess)
+    speed, decay = map(float, least_speed(relation, guess))
+    if np.isinf(decay):
+        # What is left at the end of the search is the drift, plus a trace of the growth.
+        still = abs(speed) < 1e-6 * growth / guess
+        return _Group(Spread(0.0 if still else speed, None, growth), relation, kind, guess)
+    return _Group(Spread(speed, decay, growth), relation, kind, guess)
+
+
+def _boundary(holds: Callable[[float], bool], inside: float, outside: float) -> float:
+    """The last point from `inside` towards `outside` at which a condition holds, by bisection."""
+    for _ in range(48):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if holds(middle) else (inside, middle)
+    return inside
