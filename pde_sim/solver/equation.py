@@ -1,0 +1,140 @@
+"""A model as a py-pde equation, and the tuned solver as a py-pde solver."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numba
+import numpy as np
+import pde
+from numpy.typing import ArrayLike
+
+from pde_sim.errors import InputError
+from pde_sim.inputs.document import Entry
+from pde_sim.model.reader import ModelLike, load_model
+from pde_sim.solver.pace import Pace
+from pde_sim.solver.transport import Mesh, Transport
+from pde_sim.solver.tuned import TunedStepper
+
+
+class ModelPDE(pde.PDEBase):
+    """A model's reactions, diffusion and drift, with zero flux along every edge.
+
+    It works on 1D and 2D Cartesian grids with any py-pde solver, and with ``solver="tuned"``.
+    `inside` is a mask of the cells that take part. `carriers` maps a compartment to a population
+    N, and moves it with div(D·N·grad(u/N)), which leaves N in place.
+    """
+
+    _open_ends = False
+
+    def __init__(
+        self,
+        model: ModelLike,
+        *,
+        inside: ArrayLike | None = None,
+        carriers: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        super().__init__()
+        self.model = load_model(model)
+        self._inside = None if inside is None else np.asarray(inside, bool)
+        if self._inside is not None and not self._inside.any():
+            raise InputError("inside: no cell is True. Mark the cells that take part.")
+        self._known(carriers or {}, "carriers")
+        self._carriers = {name: np.asarray(n, float) for name, n in (carriers or {}).items()}
+        self._latest: Transport | None = None
+
+    def state(self, grid: pde.CartesianGrid, /, **values: ArrayLike) -> pde.FieldCollection:
+        """One labelled field for each compartment: from `values`, or else from [initial]."""
+        self._known(values, "state")
+        x, y = _mesh(grid).centres
+        start = self.model.state(self.model.initial, 0.0, x, y)
+        return pde.FieldCollection(
+            [
+                pde.ScalarField(grid, np.array(values.get(name, rest), float), label=name)
+                for name, rest in zip(self.model.compartments, start, strict=True)
+            ]
+        )
+
+    def evolution_rate(self, state: Any, t: float = 0.0) -> Any:
+        result = state.copy()
+        result.data = self._rate(state)(state.data, t)
+        return result
+
+    def make_evolution_rate(self, state: Any, backend: Any) -> Callable[[Any, float], Any]:
+        """The same NumPy code in a form that py-pde's compiled solvers can call.
+
+        They serve as a check on the tuned solver, so they do not share its kernel.
+        """
+        rate = self._rate(state)
+        kind = numba.types.Array(numba.float64, state.data.ndim, "C")
+
+        def wrapped(data: np.ndarray, t: float) -> np.ndarray:
+            with numba.objmode(result=kind):
+                result = rate(data, t)
+            return result
+
+        return wrapped
+
+    def _known(self, values: Mapping[str, Any], what: str) -> None:
+        Entry(dict(values), self.model.origin, what).only(self.model.compartments, "compartment")
+
+    def _transport(self, mesh: Mesh) -> Transport:
+        if self._latest is None or self._latest.mesh != mesh:
+            self._latest = Transport(
+                self.model, mesh, self._inside, self._carriers, self._open_ends
+            )
+        return self._latest
+
+    def _transport_of(self, state: Any) -> Transport:
+        mesh, names = _mesh(state.grid), self.model.compartments
+        labels = list(getattr(state, "labels", []))
+        swapped = any(
+            label in names and label != n for label, n in zip(labels, names, strict=False)
+        )
+        if swapped or state.data.size != len(names) * np.prod(mesh.cells):
+            raise InputError(
+                f"The state must hold the fields {', '.join(names)}, in that order. "
+                "Make it with ModelPDE.state(grid)."
+            )
+        return self._transport(mesh)
+
+    def _rate(self, state: Any) -> Callable[[np.ndarray, float], np.ndarray]:
+        transport = self._transport_of(state)
+        shape = (-1, *transport.mesh.cells)
+        return lambda data, t: transport.rate(data.reshape(shape), t).reshape(data.shape)
+
+
+class WindowPDE(ModelPDE):
+    """The model in a window on an endless line: open ends, and order 4 in space if it is even."""
+
+    _open_ends = True
+
+
+class TunedSolver(pde.solvers.SolverBase):
+    """Ours, for ``equation.solve(..., solver="tuned")``. It picks the step unless given `dt`."""
+
+    name = "tuned"
+
+    def make_stepper(self, state: Any, dt: float | None = None) -> Callable[..., float]:
+        if not isinstance(self.pde, ModelPDE):
+            raise InputError("The tuned solver needs a ModelPDE. Use one of py-pde's solvers.")
+        pace = Pace(self.pde._transport_of(state))
+        stepper = TunedStepper(pace)
+        shape = (-1, *pace.transport.mesh.cells)
+        sample = pace.sample(state.data.reshape(shape), None, 0.0)
+        # py-pde takes times within half of this "dt" to be equal, so we declare a tiny one.
+        grain = 1e-6 * min(dt or pace.stable_step(sample, np.zeros(1)), 1.0)
+        self.info |= {"dt": grain, "steps": 0, "dt_adaptive": dt is None, "stochastic": False}
+
+        def advance(state: Any, start: float, stop: float) -> float:
+            stepper.advance(state.data, start, stop, dt)
+            self.info["steps"] = stepper.steps
+            return stop
+
+        return advance
+
+
+def _mesh(grid: Any) -> Mesh:
+    if not isinstance(grid, pde.CartesianGrid) or grid.dim > 2 or any(grid.periodic):
+        raise InputError("The grid must be a 1D or 2D pde.CartesianGrid that is not periodic.")
+    origin = tuple(float(low) for low, _ in grid.axes_bounds)
+    return Mesh(tuple(grid.shape), tuple(map(float, grid.discretization)), origin)

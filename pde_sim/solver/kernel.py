@@ -1,0 +1,167 @@
+"""The source of a model's kernel: one forward-Euler sweep along one row, all fields fused.
+
+Whatever does not depend on the state is left out of the source and arrives as data: as scalars
+for each sweep, or as maps. So a changed parameter gives the same source, and no new compiling.
+"""
+
+from dataclasses import dataclass
+
+import sympy
+
+from pde_sim.model.code import Statements
+from pde_sim.model.functions import Larger
+from pde_sim.solver.transport import Even, Mapped, Transport
+
+PAD = 8
+"""Columns to spare on each side of a row: room for ghost cells, and one cache line."""
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`row(up, mid, down, maps, scalars, count)` steps the row `mid` and writes it over `up`.
+
+    Each row holds its fields, or its maps, `width` numbers apart. The maps are `maps`, then the
+    weights of each geometry, then the mask.
+    """
+
+    source: str
+    width: int
+    reach: int
+    scalars: tuple[sympy.Expr, ...]
+    timed: tuple[bool, ...]
+    """Which scalars are to be multiplied by the length of a sweep."""
+    maps: tuple[sympy.Expr, ...]
+
+
+def generate(transport: Transport) -> Kernel:
+    return _Generator(transport).kernel()
+
+
+class _Generator:
+    def __init__(self, transport: Transport) -> None:
+        self.transport, self.model = transport, transport.model
+        self.plane = len(transport.mesh.cells) == 2
+        # Three rows of all fields should fit the first-level cache. A constant width tells the
+        # compiler that fields do not overlap, which is what lets it vectorise.
+        self.width = 288 if self.plane else 528
+        self.scalars: dict[tuple[sympy.Expr, bool], sympy.Symbol] = {}
+        self.maps: dict[sympy.Expr, sympy.Symbol] = {}
+        self.fields = {u: sympy.Symbol(f"u{i}") for i, u in enumerate(self.model.symbols)}
+
+    def kernel(self) -> Kernel:
+        model, transport = self.model, self.transport
+        reactions = [
+            sympy.Add(*map(self.term, sympy.Add.make_args(rate))) if rate != 0 else rate
+            for rate in model.inlined(model.rates)
+        ]
+        movements = [self.movement(index, move) for index, move in enumerate(transport.moves)]
+        inputs = (*self.fields.values(), *self.scalars.values(), *self.maps.values())
+        statements = Statements({name: name.name for name in inputs})
+        changes = [
+            " + ".join([statements.value(reaction), *movement])
+            for reaction, movement in zip(reactions, movements, strict=True)
+        ]
+        count = len(self.maps) + len(transport.geometries) * (5 if self.plane else 3)
+        body = [
+            *(f"u{i} = {self.cell('mid', i)}" for i in range(len(changes))),
+            *(f"m{i} = {self.cell('maps', i)}" for i in range(count)),
+            *statements.lines,
+            *(f"new{i} = u{i} + ({change})" for i, change in enumerate(changes)),
+        ]
+        keep = ""
+        if transport.inside is not None:
+            body.append(f"inside = {self.cell('maps', count)} > 0.0")
+            keep = " if inside else u{0}"
+        body += [f"{self.cell('up', i)} = new{i}{keep.format(i)}" for i in range(len(changes))]
+        lines = [
+            "def row(up, mid, down, maps, scalars, count):",
+            *(f"    s{i} = scalars[{i}]" for i in range(len(self.scalars))),
+            "    for j in range(count):",
+            *(f"        {line}" for line in body),
+        ]
+        reaches = (len(move.sums[0]) for move in transport.moves if isinstance(move, Even))
+        return Kernel(
+            source="\n".join(lines) + "\n",
+            width=self.width,
+            reach=max(reaches, default=1),
+            scalars=tuple(expr for expr, _ in self.scalars),
+            timed=tuple(timed for _, timed in self.scalars),
+            maps=tuple(self.maps),
+        )
+
+    def cell(self, row: str, index: int, offset: int = 0) -> str:
+        return f"{row}[j + {PAD + index * self.width + offset}]"
+
+    def scalar(self, expr: sympy.Expr, timed: bool = True) -> sympy.Symbol:
+        return self.scalars.setdefault((expr, timed), sympy.Symbol(f"s{len(self.scalars)}"))
+
+    def kind(self, expr: sympy.Expr) -> str:
+        reach = self.model.reach([expr])
+        if expr.has(*self.fields) or ("t" in reach and len(reach) > 1):
+            return "cell"
+        return "map" if reach - {"t"} else "scalar"
+
+    def split(self, expr: sympy.Expr, operation: type) -> tuple[sympy.Expr, list[sympy.Expr]]:
+        """The scalar part of a sum or product, and its other parts, hoisted."""
+        parts: dict[str, list[sympy.Expr]] = {"scalar": [], "map": [], "cell": []}
+        for part in operation.make_args(expr):
+            parts[self.kind(part)].append(part)
+        others = [operation(*parts["map"])] if parts["map"] else []
+        return operation(*parts["scalar"]), [self.hoisted(p) for p in others + parts["cell"]]
+
+    def term(self, expr: sympy.Expr) -> sympy.Expr:
+        """One term of a rate, times the sweep's length. A flow shares it between both ends."""
+        sign = -1 if expr.could_extract_minus_sign() else 1
+        coefficient, others = self.split(sign * expr, sympy.Mul)
+        return sympy.Mul(sign, self.scalar(coefficient), *others)
+
+    def hoisted(self, expr: sympy.Expr) -> sympy.Expr:
+        """The expression in fields, scalars and maps alone."""
+        if expr in self.fields or expr.is_Number:
+            return self.fields.get(expr, expr)
+        kind = self.kind(expr)
+        if kind == "scalar":
+            return self.scalar(expr, timed=False)
+        if kind == "map":
+            return self.maps.setdefault(expr, sympy.Symbol(f"m{len(self.maps)}"))
+        if expr.is_Add or expr.is_Mul:
+            coefficient, others = self.split(expr, expr.func)
+            return expr.func(self.hoisted(coefficient), *others)
+        arguments = [self.hoisted(argument) for argument in expr.args]
+        if expr.is_Pow and expr.base in self.fields and not expr.exp.is_Integer:
+            # Round-off below zero must not turn a root into NaN.
+            arguments[0] = Larger(arguments[0], 0)
+        return expr.func(*arguments)
+
+    def neighbours(self, index: int, distance: int) -> list[tuple[str, str]]:
+        """The cells below and above, along each axis."""
+        along = self.cell("mid", index, -distance), self.cell("mid", index, distance)
+        return (
+            [(self.cell("up", index), self.cell("down", index)), along] if self.plane else [along]
+        )
+
+    def movement(self, index: int, move: Even | Mapped | None) -> list[str]:
+        if move is None:
+            return []
+        if isinstance(move, Mapped):
+            near = [cell for pair in self.neighbours(index, 1) for cell in pair]
+            first = len(self.maps) + self.transport.geometries.index(move.geometry) * (
+                len(near) + 1
+            )
+            inflow = " + ".join(f"m{first + k} * {cell}" for k, cell in enumerate(near, 1))
+            return [f"{self.scalar(move.factor)} * ({inflow} - m{first} * u{index})"]
+        terms = []
+        for distance, weights in enumerate(zip(*move.sums, strict=True), 1):
+            # Square cells share one weight between the axes, which saves a third of the work.
+            shared: dict[sympy.Expr, list[str]] = {}
+            for weight, (below, above) in zip(
+                weights, self.neighbours(index, distance), strict=True
+            ):
+                shared.setdefault(weight, []).append(f"({below} + {above})")
+            for weight, pairs in shared.items():
+                total = f"{' + '.join(pairs)} - {2.0 * len(pairs)} * u{index}"
+                terms.append(f"{self.scalar(weight)} * ({total})")
+        for distance, weight in enumerate(move.differences, 1):
+            ((below, above),) = self.neighbours(index, distance)
+            terms.append(f"{self.scalar(weight)} * ({above} - {below})")
+        return terms

@@ -1,0 +1,197 @@
+"""The choice of the time step, from a few telling cells, for a stretch of steps at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil
+
+import numpy as np
+import sympy
+
+from pde_sim.errors import ComputationError
+from pde_sim.model.functions import symbol
+from pde_sim.model.model import Model
+from pde_sim.model.parameters import TimeSeries
+from pde_sim.solver.schemes import SSPRK
+from pde_sim.solver.transport import Transport
+from wavespeed.dispersion import top_eigenvalue
+
+MAX_STEPS = 1e9
+_HUGE = 1e150
+_STRETCH = 64
+# The error of one step, relative. Where nothing moves the grid has no error of its own to hide
+# behind, and every cell must follow the ODE.
+_TOLERANCE = {"moving": 1e-6, "still": 1e-10}
+# SSPRK misses exp(z) by this multiple of z⁵.
+_ERROR_CONSTANT = 1 / 2160
+
+
+@dataclass(frozen=True)
+class Stretch:
+    end: float
+    steps: int
+    floors: np.ndarray
+    """For each field, a change too small ever to matter. Negative: no tile may sleep."""
+
+
+class Pace:
+    """Plans steps that are stable for transport and reactions, and accurate for the reactions.
+
+    A change in a far tail can be dropped if it would still be 1e-14 of the field at time `end`,
+    growing at the fastest rate in this model or in the `later` ones. With no `end`, none is.
+    """
+
+    def __init__(
+        self,
+        transport: Transport,
+        invaders: Sequence[str] = (),
+        end: float | None = None,
+        coarsen: float = 1.0,
+        later: Sequence[Model] = (),
+    ) -> None:
+        self.transport, self.model = transport, transport.model
+        self.end, self.coarsen, self.later = end, coarsen, later
+        model = self.model
+        resting = [
+            rate.xreplace({symbol(u): sympy.S.Zero for u in invaders}) for rate in model.rates
+        ]
+        moving = (*model.diffusion, *model.advection[0], *model.advection[1])
+        self.restless = "t" in model.varying([*resting, *moving])
+        self.timed = "t" in model.varies
+        self.landmarks: list[int] = []
+        """Cells to watch besides the extremes of the state: the extremes of the maps."""
+
+    @cached_property
+    def _spread(self) -> np.ndarray:
+        inside = self.transport.inside
+        if inside is None:
+            return np.linspace(0, np.prod(self.transport.mesh.cells) - 1, 13).astype(int)
+        cells = np.flatnonzero(inside)
+        return cells[np.linspace(0, len(cells) - 1, 13).astype(int)]
+
+    @cached_property
+    def _longest(self) -> float:
+        """The longest step that cannot pass over a feature of the forcing."""
+        model = self.model
+        values = (parameter.value for parameter in model.parameters.values())
+        limits = [value.spacing / 2 for value in values if isinstance(value, TimeSeries)]
+        if self.timed and "t" in model.period:
+            limits.append(abs(model.evaluate([model.period["t"]])[0]) / 32 or np.inf)
+        return min(limits, default=np.inf)
+
+    def sample(self, data: np.ndarray, extremes: np.ndarray | None, t: float) -> tuple:
+        """The state and coordinates of the watched cells, after a check that all is finite."""
+        mesh, inside = self.transport.mesh, self.transport.inside
+        flat = data.reshape(len(data), -1)
+        if extremes is None:
+            extremes = np.array([(np.abs(u).argmax(), np.abs(u).argmin()) for u in flat])
+        cells = np.unique([*np.ravel(extremes), *self.landmarks, *self._spread])
+        cells = cells if inside is None else cells[inside.flat[cells]]
+        state = flat[:, cells]
+        peaks = np.abs(state).max(1)
+        if not np.all(peaks < _HUGE):
+            raise self._blow_up(int(np.argmin(peaks < _HUGE)), t)
+        return state, *(np.broadcast_to(axis, mesh.cells).flat[cells] for axis in mesh.centres)
+
+    def stable_step(self, sample: tuple, times: np.ndarray) -> float:
+        return self._limits(sample, times)[0]
+
+    def _limits(self, sample: tuple, times: np.ndarray) -> tuple[float, float, float, float]:
+        """The stable step, and the fastest rates of transport, reaction and growth."""
+        rates = np.linalg.eigvals(_jacobians(self.model, sample, times))
+        moving, reacting = self.transport.stiffness(times), float(np.abs(rates).max())
+        step = SSPRK.sweeps_per_step / max(moving + reacting, 1e-300)
+        return step, moving, reacting, max(float(rates.real.max()), 0.0)
+
+    def plan(self, sample: tuple, t: float, stop: float) -> Stretch:
+        """The next stretch of equal steps from `t`. The last one ends exactly at `stop`."""
+        state, x, y = sample
+        step, moving, reacting, growth = self._limits(sample, np.array([t]))
+        if self.timed:
+            ahead = np.linspace(t, min(stop, t + 16 * min(step, self._longest)), 9)
+            step, moving, reacting, growth = self._limits(sample, ahead)
+        scales, rates = np.abs(state).max(1), self.model.rate(state, t, x, y)
+        with np.errstate(all="ignore"):
+            changes = np.abs(rates).max(1) / (scales + 1e-300)
+        if not np.isfinite(rates).all():
+            raise self._blow_up(int(np.argmin(np.isfinite(rates).all(1))), t)
+        if (stop - t) / step > MAX_STEPS:
+            if growth > 0.1 * (moving + reacting):
+                raise self._blow_up(int(np.argmax(np.where(scales > 0, changes, 0))), t)
+            raise self._too_stiff(t, step, moving > reacting)
+
+        still = moving == 0 or not (np.ptp(state, axis=1).any() or self.model.varies - {"t"})
+        tolerance = _TOLERANCE["still" if still else "moving"]
+        gentle = (tolerance / _ERROR_CONSTANT) ** 0.2
+        step = min(step, gentle / max(growth, 1e-300), self._longest, stop - t)
+        # Within a stretch no field should change by much more than its own size.
+        quickest = max(growth, changes.max(), 1e-300)
+        most = 16 if self.timed else _STRETCH
+        if self.timed or step * max(reacting, quickest) > gentle:
+            step, most = self._accurate(sample, t, stop, step, most, tolerance)
+        step *= self.coarsen
+        needed = ceil((stop - t) / step * (1 - 1e-12))
+        steps = min(needed, most, ceil(min(1 / quickest / step, most)))
+        end = stop if steps == needed else t + steps * (stop - t) / needed
+        if end == t:
+            raise self._blow_up(int(np.argmax(changes)), t)
+        return Stretch(end, steps, self._floors(sample, scales, t))
+
+    def _accurate(
+        self, sample: tuple, t: float, stop: float, step: float, most: int, tolerance: float
+    ) -> tuple[float, int]:
+        """A step whose reactions agree with two shorter steps, and how often it may be taken."""
+        state, x, y = sample
+
+        def rate(u: np.ndarray, time: np.ndarray) -> np.ndarray:
+            return self.model.rate(u, time, x, y)
+
+        present = np.abs(state).max(1)[:, None, None] > 0
+        for _ in range(40):
+            count = min(most, max(int((stop - t) / step), 1)) if self.timed else 1
+            starts = t + step * np.arange(count)[:, None]
+            u = np.repeat(state[:, None], count, axis=1)
+            with np.errstate(all="ignore"):
+                whole = SSPRK.step(rate, u, starts, step)
+                # Uneven parts, since halves would weigh a jump in the forcing as the whole does.
+                parts = SSPRK.step(rate, u, starts, 0.43 * step)
+                parts = SSPRK.step(rate, parts, starts + 0.43 * step, 0.57 * step)
+                size = np.maximum(np.abs(u), np.abs(parts))
+                size += 1e-3 * size.max((1, 2), keepdims=True) + 1e-300
+                errors = np.where(present, np.abs(whole - parts) / size, 0).max((0, 2)) / tolerance
+            errors = np.nan_to_num(errors, nan=1e9)
+            if errors[0] <= 1 or step < 1e-12 * abs(stop):
+                fails = np.flatnonzero(errors > 2)
+                return step, max(int(fails[0]), 1) if len(fails) else most
+            step *= max(0.1, 0.85 * errors[0] ** -0.2)
+        return step, 1
+
+    def _floors(self, sample: tuple, scales: np.ndarray, t: float) -> np.ndarray:
+        if self.restless or self.end is None:
+            return np.full(len(scales), -1.0 if self.restless else 0.0)
+        # Interventions and seasons may raise the growth rate later on.
+        growth = 0.0
+        for model in (self.model, *self.later):
+            times = np.linspace(t, self.end, 23 if "t" in model.varies else 1)
+            growth = max(growth, top_eigenvalue(_jacobians(model, sample, times)).max())
+        return 1e-14 * scales * np.exp(-1.1 * growth * max(self.end - t, 0.0))
+
+    def _blow_up(self, field: int, t: float) -> ComputationError:
+        name = self.model.compartments[field]
+        return ComputationError(
+            f"{self.model.origin}: equations.{name}: {name} blows up, or is undefined, at "
+            f"t = {t:.6g}. Look for growth that nothing limits, or a division by zero."
+        )
+
+    def _too_stiff(self, t: float, step: float, by_transport: bool) -> ComputationError:
+        remedy = "Use fewer cells" if by_transport else "Slow down the fastest rate"
+        return ComputationError(
+            f"{self.model.origin}: at t = {t:.6g} the stable step is {step:.3g}, so the run would "
+            f"pass the limit of {MAX_STEPS:.0e} steps. {remedy}, or end sooner."
+        )
+
+
+def _jacobians(model: Model, sample: tuple, times: np.ndarray) -> np.ndarray:
+    state, x, y = sample
+    jacobians = model.jacobian(state[:, None], times[:, None], x, y)
+    return np.where(np.isfinite(jacobians), jacobians, 0.0)

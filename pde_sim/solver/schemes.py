@@ -1,0 +1,65 @@
+"""Time schemes and stencils, as tables."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A step made of forward-Euler sweeps, each of length step / `sweeps_per_step`.
+
+    Sweep k starts at t + times[k]·step. Its result E becomes y = u + keep[k]·(E - u), with u
+    the state at t. The step ends at the last y plus the sum of carry[k]·(y - u).
+    """
+
+    order: int
+    sweeps_per_step: int
+    times: tuple[float, ...]
+    keep: tuple[float, ...]
+    carry: tuple[float, ...]
+
+    def step(
+        self, rate: Callable[[np.ndarray, Any], np.ndarray], u: np.ndarray, t: Any, step: float
+    ) -> np.ndarray:
+        y, carried = u, np.zeros_like(u)
+        for time, keep, carry in zip(self.times, self.keep, self.carry, strict=True):
+            y = u + keep * (y - u + step / self.sweeps_per_step * rate(y, t + time * step))
+            carried = carried + carry * (y - u)
+        return y + carried
+
+
+# Ketcheson's SSPRK(10,4). It keeps fields non-negative whenever one of its sweeps does.
+SSPRK = Scheme(
+    order=4,
+    sweeps_per_step=6,
+    times=tuple(k / 6 for k in (0, 1, 2, 3, 4, 2, 3, 4, 5, 6)),
+    keep=(1, 1, 1, 1, 0.4, 1, 1, 1, 1, 0.6),
+    carry=(0, 0, 0, 0, 0.9, 0, 0, 0, 0, 0),
+)
+
+# Ten plain Euler steps in one pass, to compare like with like in the benchmarks.
+EULER = Scheme(1, 10, tuple(k / 10 for k in range(10)), (1,) * 10, (0,) * 10)
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """Weights for the neighbours at distance k = 1, 2, ... on an even grid.
+
+    `second` and `damping` multiply u[+k] + u[-k] - 2u, and `first` multiplies u[+k] - u[-k].
+    The damping, times the size of the drift, biases the first derivative upwind.
+    """
+
+    second: tuple[float, ...]
+    stiffness: float
+    """Half the largest eigenvalue of `second`."""
+    first: tuple[float, ...] = ()
+    damping: tuple[float, ...] = ()
+
+
+STENCILS = {
+    2: Stencil((1,), 2),
+    4: Stencil((4 / 3, -1 / 12), 8 / 3, (3 / 4, -3 / 20, 1 / 60), (1 / 4, -1 / 10, 1 / 60)),
+}

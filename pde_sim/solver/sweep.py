@@ -1,0 +1,282 @@
+"""The compiled loop that takes a kernel over the grid. It is the same for every model.
+
+The grid is cut into strips of columns, and a strip into tiles. All sweeps of a step pass down a
+strip together, each a row behind the one before, in a ring of rows that stays in the cache. So
+memory is read and written once per step. Strips overlap by the reach of a step, which makes
+them independent. A tile that did not move, and has no neighbour that did, is skipped.
+
+A 1D grid is a single row. States have shape (fields, rows, columns).
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import float64, intp, types, uint8
+from numba.extending import intrinsic
+
+from pde_sim.solver.cache import OPTIONS
+from pde_sim.solver.kernel import PAD
+
+BAND = 32
+"""The rows of a tile. It must exceed the number of sweeps."""
+# Smaller numbers become 0, long before they would turn subnormal and slow the processor.
+FLUSH = 1e-250
+# A relative change below this is round-off about a state of rest.
+_STILL = 1e-14
+# The bits of a tile's flag: it moved, and did so within a step's reach of its left or right end.
+MOVED, _LEFT, _RIGHT = 1, 2, 4
+
+_STATE = float64[:, :, ::1]
+MARCH = numba.void(
+    *(intp, _STATE, _STATE, float64[:, :, :, ::1], _STATE, float64[:, ::1], uint8[:, :, ::1]),
+    *(float64[::1], _STATE, types.UniTuple(intp, 3), intp, intp, intp, intp),
+)
+SURVEY = intp[:, ::1](_STATE, uint8[:, ::1], intp)
+
+_inner = numba.njit(**OPTIONS)
+
+
+@intrinsic
+def _pointer(context: Any, address: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(float64)(intp), build
+
+
+@intrinsic
+def _call(context: Any, address: Any, arguments: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        *addresses, count = (builder.extract_value(values[1], k) for k in range(6))
+        pointer = ir.DoubleType().as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer] * 5 + [count.type])
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        builder.call(function, [*(builder.inttoptr(a, pointer) for a in addresses), count])
+        return context.get_dummy_value()
+
+    return types.void(intp, types.UniTuple(intp, 6)), build
+
+
+@numba.njit(inline="always")
+def _address(array: Any, first: int, second: int, column: int = 0) -> int:
+    return (
+        intp(array.ctypes.data) + first * array.strides[0] + second * array.strides[1] + 8 * column
+    )
+
+
+def march(
+    row: int,
+    even: np.ndarray,
+    odd: np.ndarray,
+    maps: np.ndarray,
+    scalars: np.ndarray,
+    mixes: np.ndarray,
+    flags: np.ndarray,
+    floors: np.ndarray,
+    ring: np.ndarray,
+    layout: tuple[int, int, int],
+    first: int,
+    last: int,
+    worker: int,
+    workers: int,
+) -> None:
+    """Take one worker's share of the steps numbered `first` to `last` - 1.
+
+    Step k reads `even` and flags[0] if k is even, and writes the others. `layout` is the
+    columns of a strip, the kernel's reach along a row, and its reach across rows.
+    """
+    strips, bands = flags.shape[1:]
+    awake = np.zeros((strips, bands + 1), np.bool_)
+    for step in range(first, last):
+        source, target = (odd, even) if step % 2 else (even, odd)
+        after = flags[1 - step % 2]
+        total = _wake(flags[step % 2], awake)
+        seen = 0
+        for strip in range(strips):
+            for band in range(bands):
+                if awake[strip, band]:
+                    awake[strip, band] = seen * workers // total == worker
+                    seen += 1
+                elif worker == 0:
+                    after[strip, band] = 0
+            top = 0
+            for band in range(bands):
+                if not awake[strip, band]:
+                    top = band + 1
+                elif not awake[strip, band + 1]:
+                    rows = top * BAND, min((band + 1) * BAND, source.shape[1])
+                    now = scalars[step % len(scalars)]
+                    _sweep(row, source, target, maps, now, mixes, ring, layout, strip, rows)
+                    for done in range(top, band + 1):
+                        halo = len(mixes) * layout[1]
+                        after[strip, done] = _settle(
+                            source, target, floors, done * BAND, strip * layout[0], layout[0], halo
+                        )
+
+
+@_inner
+def _wake(flags: np.ndarray, awake: np.ndarray) -> int:
+    strips, bands = flags.shape
+    total = 0
+    for strip in range(strips):
+        for band in range(bands):
+            near = 0
+            for other in range(max(band - 1, 0), min(band + 2, bands)):
+                near |= flags[strip, other]
+                near |= flags[strip - 1, other] & _RIGHT if strip > 0 else 0
+                near |= flags[strip + 1, other] & _LEFT if strip + 1 < strips else 0
+            awake[strip, band] = near != 0
+            total += near != 0
+    return total
+
+
+@_inner
+def _sweep(
+    row: int,
+    source: np.ndarray,
+    target: np.ndarray,
+    maps: np.ndarray,
+    scalars: np.ndarray,
+    mixes: np.ndarray,
+    ring: np.ndarray,
+    layout: tuple[int, int, int],
+    strip: int,
+    span: tuple[int, int],
+) -> None:
+    """One step for the rows `span` of a strip. Row r after s sweeps is in slot r - s."""
+    fields, rows, columns = source.shape
+    (width, reach, tall), (top, bottom), sweeps, slots = layout, span, len(mixes), len(ring)
+    left, right = strip * width, min((strip + 1) * width, columns)
+    low, high = max(left - sweeps * reach, 0), min(right + sweeps * reach, columns)
+    count = high - low
+    rounded = (count + PAD - 1) // PAD * PAD
+    for lead in range(max(top - sweeps * tall, 0), bottom + sweeps * tall):
+        slot = lead % slots
+        for field in range(fields if lead < rows else 0):
+            u = _pointer(_address(source, field, lead, low))
+            y = _pointer(_address(ring, slot, field, PAD))
+            for j in range(count):
+                y[j] = u[j]
+            for j in range(PAD):
+                y[count + j] = 0.0
+        for sweep in range(sweeps):
+            r, slack = lead - (sweep + 1) * tall, (sweeps - 1 - sweep) * tall
+            down = slot
+            mid = down - tall if down >= tall else slots - 1
+            slot = mid - 1 if mid > 0 else slots - 1
+            if r < max(top - slack, 0) or r >= min(bottom + slack, rows):
+                continue
+            for field in range(fields if low == 0 or high == columns else 0):
+                y = _pointer(_address(ring, mid, field, PAD))
+                for ghost in range(reach):
+                    y[-1 - ghost], y[count + ghost] = y[ghost], y[count - 1 - ghost]
+            up, centre = _address(ring, slot, 0), _address(ring, mid, 0)
+            if tall and r == 0:
+                y, u = _pointer(up), _pointer(centre)
+                for j in range(fields * ring.shape[2]):
+                    y[j] = u[j]
+            below = _address(ring, down, 0) if r + 1 < rows else centre
+            inputs = _address(maps, strip, r), _address(scalars, sweep, 0)
+            _call(row, (up, centre, below, inputs[0], inputs[1], rounded))
+
+            keep, carry, carried = mixes[sweep, 0], mixes[sweep, 1], mixes[sweep, 2] != 0
+            final = sweep == sweeps - 1
+            for field in range(fields if final or keep != 1 else 0):
+                u = _pointer(_address(source, field, r, left))
+                y = _pointer(_address(ring, slot, field, PAD + left - low))
+                new = _pointer(_address(target, field, r, left))
+                if final and not carried:
+                    for j in range(right - left):
+                        new[j] = _flushed(y[j])
+                elif final:
+                    for j in range(right - left):
+                        new[j] = _flushed(u[j] + (new[j] + keep * (y[j] - u[j])))
+                else:
+                    for j in range(right - left if top <= r < bottom else 0):
+                        new[j] = carry * keep * (y[j] - u[j])
+                    for j in range(low - left, high - left):
+                        y[j] = u[j] + keep * (y[j] - u[j])
+
+
+@numba.njit(inline="always")
+def _flushed(value: float) -> float:
+    return 0.0 if abs(value) < FLUSH else value
+
+
+@_inner
+def _settle(
+    source: np.ndarray,
+    target: np.ndarray,
+    floors: np.ndarray,
+    top: int,
+    left: int,
+    width: int,
+    halo: int,
+) -> int:
+    """A tile's flag. One that did not move is put back, so both copies agree while it sleeps."""
+    rows = top, min(top + BAND, source.shape[1])
+    right = min(left + width, source.shape[2])
+    if floors[0] < 0:
+        return MOVED
+    if _moved(source, target, floors, rows, left, right):
+        at_left = _moved(source, target, floors, rows, left, min(left + halo, right))
+        at_right = _moved(source, target, floors, rows, max(right - halo, left), right)
+        return MOVED + _LEFT * at_left + _RIGHT * at_right
+    for field in range(len(source)):
+        for r in range(rows[0], rows[1]):
+            u = _pointer(_address(source, field, r, left))
+            new = _pointer(_address(target, field, r, left))
+            for j in range(right - left):
+                new[j] = u[j]
+    return 0
+
+
+@_inner
+def _moved(
+    source: np.ndarray,
+    target: np.ndarray,
+    floors: np.ndarray,
+    rows: tuple[int, int],
+    left: int,
+    right: int,
+) -> bool:
+    for r in range(rows[0], rows[1]):
+        for field in range(len(source)):
+            u = _pointer(_address(source, field, r, left))
+            new = _pointer(_address(target, field, r, left))
+            floor, still = floors[field], 0
+            for j in range(right - left):
+                still += abs(new[j] - u[j]) <= _STILL * abs(u[j]) + floor
+            if still < right - left:
+                return True
+    return False
+
+
+def survey(state: np.ndarray, flags: np.ndarray, width: int) -> np.ndarray:
+    """For each field, the cells of largest and of least magnitude in the tiles that moved.
+
+    The bits of a magnitude sort as it does, with NaN on top, and integers vectorise.
+    """
+    fields, rows, columns = state.shape
+    bits, size = state.view(np.int64), np.int64(2**63 - 1)
+    found = np.zeros((fields, 2), np.intp)
+    for field in range(fields):
+        largest, least = np.int64(-1), size
+        for r in range(rows):
+            for strip in range(len(flags)):
+                if not flags[strip, r // BAND]:
+                    continue
+                part = bits[field, r, strip * width : (strip + 1) * width]
+                high, low = np.int64(0), size
+                for j in range(len(part)):
+                    high, low = max(high, part[j] & size), min(low, part[j] & size)
+                if high > largest or low < least:
+                    for j in range(len(part)):
+                        cell = r * columns + strip * width + j
+                        if part[j] & size == high > largest:
+                            largest, found[field, 0] = high, cell
+                        if part[j] & size == low < least:
+                            least, found[field, 1] = low, cell
+    return found
