@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -24,7 +25,7 @@ _INVISIBLE = str.maketrans("", "", "\u200b\u200e\u200f\u2060\ufeff")
 @dataclass(frozen=True)
 class Sheet:
     rows: list[list[Cell]]
-    """Row n of the file is ``rows[n - 1]``. Text is trimmed, and no row ends in empty cells."""
+    """Row n of the file is ``rows[n - 1]``. Text is trimmed. Rows differ in length."""
     delimiter: str = ""
     warnings: tuple[str, ...] = ()
 
@@ -45,8 +46,8 @@ def read_sheet(path: Path) -> Sheet:
     rows: list[list[Cell]] = []
     try:
         for row in _records(text, delimiter):
-            rows.append(_trimmed(row))
-            if any(cell.count("\n") > 5 for cell in row):
+            rows.append([cell.strip() for cell in row])
+            if "".join(row).count("\n") > 5 * len(row):
                 raise InputError(f'{path}: row {len(rows)}: a quote (") is never closed. Close it.')
     except csv.Error:
         raise InputError(
@@ -86,8 +87,9 @@ def _one_column(rows: list[list[str]]) -> bool:
     return len(rows[0]) == 1 and not is_number(rows[0][0]) and numbers
 
 
-def _trimmed(row: Any) -> list[Cell]:
-    cells = [cell.strip() if isinstance(cell, str) else cell for cell in row]
+def trimmed(row: Iterable[Cell]) -> list[Cell]:
+    """A row without the empty cells at its end."""
+    cells = list(row)
     while cells and cells[-1] == "":
         cells.pop()
     return cells
@@ -118,7 +120,7 @@ def _workbook(content: bytes, path: Path) -> Sheet:
         raise InputError(f"{path}: not a readable xlsx file. Save it as xlsx or CSV.") from None
     tables = [
         title for title, rows in sheets.items() if sum(any(map(is_number, r)) for r in rows) > 2
-    ] or [title for title, rows in sheets.items() if any(rows)][:1]
+    ] or [title for title, rows in sheets.items() if any(map(any, rows))][:1]
     if len(tables) < 2:
         return Sheet(sheets[tables[0]] if tables else [])
     note = f"{path}: {len(tables)} sheets hold numbers. Only the first, {tables[0]!r}, was read."
@@ -132,7 +134,9 @@ def _cells(sheet: Any, path: Path) -> list[list[Cell]]:
         count += len(row) + 1
         if count > MAX_CELLS:
             raise _too_large(path)
-        rows.append(_trimmed(map(_cell, row)))
+        rows.append(trimmed(map(_cell, row)) or [""])
+    while rows and rows[-1] == [""]:
+        rows.pop()
     return rows
 
 
@@ -141,4 +145,4 @@ def _cell(value: Any) -> Cell:
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    return "" if value is None else str(value).translate(_INVISIBLE)
+    return "" if value is None else str(value).translate(_INVISIBLE).strip()

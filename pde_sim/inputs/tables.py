@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +16,7 @@ import pandas as pd
 from pde_sim.errors import InputError, suggest
 from pde_sim.inputs import dates, numerals
 from pde_sim.inputs.numerals import Cell, decimal_marks, is_gap, is_number
-from pde_sim.inputs.sheet import read_sheet
+from pde_sim.inputs.sheet import read_sheet, trimmed
 
 MAX_CELLS = 2_000_000
 _TOTAL = re.compile(r"(grand )?(totals?|sum|jumlah|mean|average)\b", re.IGNORECASE)
@@ -113,7 +114,7 @@ class Table:
 def read_table(path: Path) -> Table:
     """The table in a CSV or xlsx file, without its title, notes, totals and empty rows."""
     sheet = read_sheet(path)
-    rows = {n: row for n, row in enumerate(sheet.rows, 1) if not all(map(is_gap, row))}
+    rows = {n: trimmed(row) for n, row in enumerate(sheet.rows, 1) if not all(map(is_gap, row))}
     width = max(map(len, rows.values()), default=0)
     if width * len(rows) > MAX_CELLS:
         raise InputError(
@@ -142,10 +143,14 @@ def read_table(path: Path) -> Table:
 def read_grid(path: Path) -> np.ndarray:
     """The numbers of a file with no header, as rows by columns, with NaN for gaps."""
     sheet = read_sheet(path)
-    used = [n for n, row in enumerate(sheet.rows) if any(is_number(c) or _nan(c) for c in row)]
+    rows = [(n, row) for n, row in enumerate(sheet.rows, 1) if row]
+    used = [index for index, (_, row) in enumerate(rows) if any(map(is_number, row))]
     if not used:
         raise InputError(f"{path}: holds no numbers. Give one number for each cell of the grid.")
-    rows = [(n + 1, sheet.rows[n]) for n in range(used[0], used[-1] + 1) if sheet.rows[n]]
+    # A title or a note is left out. A row of gaps is part of the grid, even at its edge.
+    text = [index for index, (_, row) in enumerate(rows) if not all(map(is_gap, row))]
+    first = used[0] if text[0] < used[0] else 0
+    rows = rows[first : used[-1] + 1 if text[-1] > used[-1] else None]
     width = max(len(row) for _, row in rows)
     cells = [cell for _, row in rows for cell in row + [""] * (width - len(row))]
 
@@ -154,10 +159,6 @@ def read_grid(path: Path) -> np.ndarray:
         return InputError(f"{path}: row {rows[row][0]}, column {column + 1}: {message}")
 
     return _numbers(cells, sheet.delimiter, complain).reshape(-1, width)
-
-
-def _nan(cell: Cell) -> bool:
-    return cell != "" and is_gap(cell)
 
 
 def _numbers(
@@ -169,6 +170,12 @@ def _numbers(
 ) -> np.ndarray:
     """Cells as floats. Whether 1.234 is about one or a thousand is settled by the other cells."""
     codes, distinct = pd.factorize(np.array(cells, object))
+    if any(numerals.readings(cell).keys() == {"."} for cell in distinct[:10_000]):
+        # Millions of cells with plain decimal points need no study one by one.
+        with suppress(ValueError):
+            values = np.where(distinct == "", "nan", distinct).astype(float)
+            if not np.isinf(values).any():
+                return values[codes]
     values = np.full(len(distinct), np.nan)
     marks: set[str] = set()
     unsure: dict[int, dict[str, float]] = {}
