@@ -69,6 +69,16 @@ class Steady:
         values = values.T.reshape(len(points), size + size * size)
         return values[:, :size], values[:, size:].reshape(len(points), size, size)
 
+    def constrained(
+        self, points: np.ndarray, totals: np.ndarray, places: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Like `linearise`, with the `totals` in the place of the redundant equations."""
+        residual, jacobian = self.linearise(points, places)
+        if self.redundant:
+            residual[:, self.redundant] = points @ self.constraints.T - totals
+            jacobian[:, self.redundant] = self.constraints
+        return residual, jacobian
+
     def solve(
         self,
         starts: np.ndarray,
@@ -82,11 +92,7 @@ class Steady:
 
         def equations(points: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             here = places if places.shape[1] == 1 else places[:, active]
-            residual, jacobian = self.linearise(points, here)
-            if self.redundant:
-                residual[:, self.redundant] = points @ self.constraints.T - totals[active]
-                jacobian[:, self.redundant] = self.constraints
-            return residual, jacobian
+            return self.constrained(points, totals[active], here)
 
         return newton(equations, starts, steps, race)
 
@@ -116,7 +122,9 @@ class Steady:
         shape = (count, len(self.present))
         sizes = np.abs([*reference, *self.model.values.values(), 1.0])
         span = np.abs(np.log(sizes[sizes > 0])).max() + 5
-        typical = np.where(reference != 0, np.abs(reference), np.abs(reference).max() or 1.0)
+        typical = np.where(
+            reference != 0, np.abs(reference), np.abs(reference).max(initial=0) or 1.0
+        )
         spread = random.choice([0.05, 0.3, 1.0], (count, 1)) * span
         logs = spread * (random.uniform(-1, 1, (count, 1)) + random.uniform(-0.5, 0.5, shape))
         starts = typical * np.exp(np.clip(logs, -200, 200))
