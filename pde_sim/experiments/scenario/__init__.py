@@ -1,0 +1,1 @@
+"""The steps of `run`: reading a run file, simulating it, and measuring what happened."""

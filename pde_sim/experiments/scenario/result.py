@@ -1,0 +1,226 @@
+"""The result of `run`, and how it reads."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pde_sim.analysis.theory import Theory
+from pde_sim.experiments.result import Figures, ModelResult, model_title
+from pde_sim.experiments.scenario.history import History
+from pde_sim.output.blocks import Block, Heading, Table, number
+from pde_sim.output.folder import as_csv, jsonable
+from wavespeed.verdict import Measured
+
+_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Peak:
+    value: float
+    time: float
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """One case of a comparison."""
+
+    label: str
+    preset: str | None
+    parameters: dict[str, float | str]
+    final: dict[str, float]
+    peaks: dict[str, Peak]
+    history: History = field(repr=False)
+    theory: Theory | None = None
+    measured: Measured | None = None
+    verdict: str | None = None
+
+
+def final(history: History) -> dict[str, float]:
+    return {name: float(curve[-1]) for name, curve in history.curves.items()}
+
+
+def peaks(history: History) -> dict[str, Peak]:
+    return {
+        name: Peak(float(curve.max()), float(history.times[curve.argmax()]))
+        for name, curve in history.curves.items()
+    }
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class RunResult(ModelResult):
+    """What a run gave. With a grid, `final`, `peaks` and `series` are means over the region.
+
+    Besides the JSON keys it has `times` and `series` (compartment to values), `maps` (name to
+    values on the grid), and `out`, the folder that was written, if any.
+    """
+
+    run: str
+    solver: str
+    invasion: str | None
+    time: dict[str, float | None]
+    final: dict[str, float]
+    peaks: dict[str, Peak]
+    negative: dict[str, float]
+    grid: dict[str, tuple[float, ...]] | None = None
+    region: Any = None
+    totals: dict[str, dict[str, float]] | None = None
+    theory: Theory | None = None
+    measured: Measured | None = None
+    relative_difference: float | None = None
+    verdict: str | None = None
+    meaning: str | None = None
+    rays: tuple[Any, ...] = ()
+    arrival: Any = None
+    comparisons: tuple[tuple[Compared, ...], ...] = ()
+    maps: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+    out: Path | None = field(default=None, repr=False)
+    _history: History = field(repr=False)
+    _text: str = field(repr=False)
+    _data: Mapping[str, Any] = field(repr=False)
+    _drawings: Figures = field(repr=False)
+    _video: bytes | None = field(default=None, repr=False)
+
+    @property
+    def times(self) -> np.ndarray:
+        return self._history.times[self._history.rows]
+
+    @property
+    def series(self) -> dict[str, np.ndarray]:
+        return {name: curve[self._history.rows] for name, curve in self._history.curves.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        found = super().to_dict()
+        found["parameters"] |= jsonable(self._data)
+        return found
+
+    def _figures(self) -> Figures:
+        return self._drawings
+
+    def _sources(self) -> Mapping[str, str]:
+        return {"Run file": self._text, **super()._sources()}
+
+    def _files(self) -> Mapping[str, str | bytes]:
+        files: dict[str, str | bytes] = {}
+        scale = self.region.area if self.region else 1.0
+        files["totals.csv" if self.grid else "series.csv"] = as_csv(
+            ["t", *self._history.curves], _rows(self._history, scale)
+        )
+        for count, cases in enumerate(self.comparisons, 1):
+            rows = [[case.label, *row] for case in cases for row in _rows(case.history, 1.0)]
+            files[f"compare-{count}.csv"] = as_csv(["case", "t", *self._history.curves], rows)
+        if self.arrival and self.arrival.features:
+            rows = [[f.name, f.first, f.half, f.reached] for f in self.arrival.features]
+            files["arrivals.csv"] = as_csv(["name", "first", "half", "reached"], rows)
+        return files | ({"movie.mp4": self._video} if self._video else {})
+
+    def _blocks(self) -> list[Block]:
+        blocks: list[Block] = [Table(self._setting())]
+        if self.verdict is not None:
+            blocks += self._speeds()
+        if self.arrival and self.arrival.features:
+            blocks += self._arrivals()
+        blocks += self._compartments()
+        for cases in self.comparisons:
+            blocks += self._comparison(cases)
+        return blocks
+
+    def _setting(self) -> list[list[str]]:
+        units, step = self.model.units, self.time["step"]
+        solver = f"{self.solver}, step {step:g}" if step else self.solver
+        rows = [
+            ["Model", model_title(self.model)],
+            ["Time", f"0 to {self.time['end']:g} ({units.time}), solver {solver}"],
+        ]
+        if self.grid:
+            size, cells = (" × ".join(f"{n:.6g}" for n in self.grid[k]) for k in ("size", "cells"))
+            rows.append(["Grid", f"{size} {units.length} in {cells} cells"])
+            if self.region.counts or self.region.area < 0.999999 * np.prod(self.grid["size"]):
+                rows.append(["Region", f"{self.region.area:.6g} {self._extent}"])
+            for name, total in self.region.counts.items():
+                moved = [u for u, carrier in self.region.carriers.items() if carrier == name]
+                within = f"; {', '.join(moved)} move within it" if moved else ""
+                rows.append([name, f"{total:,.9g} in all, per {self._extent} on the grid{within}"])
+        return rows
+
+    @property
+    def _extent(self) -> str:
+        return self.model.units.length + ("²" if self.grid and len(self.grid["size"]) == 2 else "")
+
+    def _speeds(self) -> list[Block]:
+        assert self.theory is not None and self.measured is not None
+        unit, rows = self.model.units.speed, []
+        if self.theory.speed is not None:
+            rows.append(["Theoretical speed", f"{number(self.theory.speed)} {unit}"])
+        if self.theory.reverse_speed is not None:
+            rows.append(["Theory, the other way", f"{number(self.theory.reverse_speed)} {unit}"])
+        if self.measured.speed is not None:
+            rows.append(["Measured speed", f"{_bounded(self.measured)} {unit}"])
+        if self.relative_difference is not None:
+            rows.append(["Relative difference", f"{self.relative_difference:+.1e}"])
+        if rows:
+            rows.append(["Verdict", str(self.verdict)])
+        blocks: list[Block] = [Table(rows)] if rows else []
+        if self.meaning and self.meaning not in self.warnings:
+            blocks.append(self.meaning)
+        if sum(ray.speed is not None for ray in self.rays) > 1:
+            rows = [[ray.direction, _bounded(ray)] for ray in self.rays]
+            blocks.append(Table(rows, ["Direction", f"Speed ({unit})"]))
+        if self.arrival and self.measured.speed is None and self.verdict != "no-wave":
+            blocks.append(
+                f"By the end the front has reached {self.arrival.reached:.1%} of the region."
+            )
+        return blocks
+
+    def _arrivals(self) -> list[Block]:
+        features = sorted(
+            self.arrival.features, key=lambda f: np.inf if f.first is None else f.first
+        )
+        rows = [
+            [f.name[:60], number(f.first, 4), number(f.half, 4), f"{f.reached or 0:.0%}"]
+            for f in features[:_LISTED]
+        ]
+        unit = self.model.units.time
+        table = Table(rows, ["Place", f"First ({unit})", f"Half ({unit})", "Reached"])
+        more = [f"All {len(features)} are in arrivals.csv."] if len(features) > _LISTED else []
+        return [Heading("Arrival"), table, *more]
+
+    def _compartments(self) -> list[Block]:
+        rows = [
+            [name, number(curve[0]), number(curve[-1]), number(peak.value), number(peak.time, 4)]
+            for (name, curve), peak in zip(
+                self._history.curves.items(), self.peaks.values(), strict=True
+            )
+        ]
+        header = ["", "Start", "End", "Peak", "at t"]
+        if self.totals and self.region.counts:
+            header.append("Total at the end")
+            rows = [[*row, number(self.totals["end"][row[0]], 9)] for row in rows]
+        return [
+            Heading("Means over the region" if self.grid else "Compartments"),
+            Table(rows, header),
+        ]
+
+    def _comparison(self, cases: tuple[Compared, ...]) -> list[Block]:
+        names = list(cases[0].final)
+        header = ["", *names]
+        rows = [[case.label, *(number(case.final[name], 6) for name in names)] for case in cases]
+        if any(case.measured and case.measured.speed is not None for case in cases):
+            header += ["Theory", "Measured", "Verdict"]
+            for row, case in zip(rows, cases, strict=True):
+                speed = number(case.theory.speed if case.theory else None, 6)
+                row += [speed, _bounded(case.measured), str(case.verdict)]
+        return [Heading("Comparison at the end"), Table(rows, header)]
+
+
+def _rows(history: History, scale: float) -> list[list[float]]:
+    columns = [history.times, *(scale * curve for curve in history.curves.values())]
+    return np.transpose(columns)[history.rows].tolist()
+
+
+def _bounded(found: Any) -> str:
+    return "-" if found.speed is None else f"{found.speed:.6g} ± {found.error:.2g}"

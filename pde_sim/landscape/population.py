@@ -1,0 +1,106 @@
+"""Which maps are populations, and which compartments move within them.
+
+Plain diffusion would flatten a census map N. A compartment u that is part of it moves with
+div(D N grad(u/N)) instead, which leaves N in place.
+"""
+
+from itertools import product
+
+import numpy as np
+import sympy
+from scipy.sparse.csgraph import connected_components
+
+from pde_sim.errors import InputError
+from pde_sim.landscape.maps import spatial_parameters
+from pde_sim.landscape.region import Region
+from pde_sim.model.functions import symbol
+from pde_sim.model.model import Model
+
+_MAX_TERMS = 200
+_ALIKE = 1e-6
+
+
+def _terms(expr: sympy.Expr) -> list[sympy.Expr]:
+    """The terms of an expression with its products multiplied out, unless they are very many."""
+    if expr.is_Add:
+        return [term for part in expr.args for term in _terms(part)]
+    if expr.is_Mul:
+        factors = [_terms(part) for part in expr.args]
+        if np.prod([float(len(terms)) for terms in factors]) <= _MAX_TERMS:
+            return [sympy.Mul(*parts) for parts in product(*factors)]
+    return [expr]
+
+
+def groups(model: Model) -> list[list[int]]:
+    """The compartments that exchange members: a term that one loses is a term that another gains."""
+    gains: list[set[sympy.Expr]] = []
+    losses: list[set[sympy.Expr]] = []
+    for rate in model.rates:
+        terms = [term.as_coeff_Mul() for term in _terms(rate) if term.has(*model.symbols)]
+        gains.append({flow for factor, flow in terms if factor > 0})
+        losses.append({flow for factor, flow in terms if factor < 0})
+    linked = np.array([[bool(gain & loss) for loss in losses] for gain in gains])
+    count, labels = connected_components(linked, directed=False)
+    return [np.flatnonzero(labels == label).tolist() for label in range(count)]
+
+
+def _steady_maps(model: Model) -> list[str]:
+    return [name for name in spatial_parameters(model) if "t" not in model.varying([symbol(name)])]
+
+
+def find_carriers(model: Model, states: np.ndarray, x: np.ndarray, y: np.ndarray) -> dict[str, str]:
+    """The population map of each compartment that has one, from resting `states` at some places.
+
+    A map is a population if it equals the total of a group. It carries that group, and any other
+    whose total is in proportion to it.
+    """
+    names = _steady_maps(model)
+    maps = dict(zip(names, model.evaluate([*map(symbol, names)], None, 0.0, x, y), strict=True))
+    members = groups(model)
+    totals = [states[group].sum(axis=0) for group in members]
+    populations = [name for name in names if any(_factor(t, maps[name], 1.0) for t in totals)]
+    carriers = {}
+    for group, total in zip(members, totals, strict=True):
+        equal = [name for name in populations if _factor(total, maps[name], 1.0)]
+        fitting = equal or [name for name in populations if _factor(total, maps[name])]
+        if fitting:
+            carriers |= {model.compartments[index]: fitting[0] for index in group}
+    return carriers
+
+
+def _factor(total: np.ndarray, population: np.ndarray, factor: float | None = None) -> bool:
+    """Whether the total is a positive multiple of the population: `factor` times it, if given."""
+    known = np.isfinite(total) & (population > 0)
+    if not known.any():
+        return False
+    ratios = total[known] / population[known]
+    factor = factor or float(ratios[0])
+    return factor > 0 and bool(np.allclose(ratios, factor, rtol=_ALIKE, atol=0))
+
+
+def empty_cells(model: Model, region: Region, populations: list[str]) -> np.ndarray:
+    """The cells in which a population is 0, or the equations divide by a map that is 0."""
+    empty = np.zeros(region.grid.cells, bool)
+    names = list(dict.fromkeys([*populations, *_steady_maps(model)]))
+    generic = np.linspace(0.3, 0.4, len(model.compartments))
+    for flat in region.grid.chunks(region.inside) if names else []:
+        places = region.grid.places(flat)
+        values = model.evaluate([*map(symbol, names)], None, 0.0, *places)
+        for name, row in zip(populations, values, strict=False):
+            if row.min() < 0:
+                raise InputError(
+                    f"{model.parameters[name].place}: this population is negative at "
+                    f"{region.grid.describe(flat[row.argmin()])}. Use 0 for a place with nobody."
+                )
+        undefined = ~np.isfinite(model.rate(generic, 0.0, *places)).all(axis=0)
+        zero = values == 0
+        empty.flat[flat] = zero[: len(populations)].any(axis=0) | (undefined & zero.any(axis=0))
+    return empty
+
+
+def on_grid(model: Model, name: str, region: Region) -> np.ndarray:
+    """A parameter in each cell at t = 0, and 1 outside the region."""
+    values = np.ones(region.grid.cells)
+    for flat in region.grid.chunks(region.inside):
+        values.flat[flat] = model.evaluate([symbol(name)], None, 0.0, *region.grid.places(flat))[0]
+    return values

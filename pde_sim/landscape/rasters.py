@@ -1,0 +1,65 @@
+"""Grids of numbers from CSV, xlsx and NumPy files."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pde_sim.errors import InputError
+from pde_sim.inputs.document import Entry
+from pde_sim.landscape.grid import Grid
+
+
+def is_geojson(name: str) -> bool:
+    return Path(name).suffix.lower() in (".geojson", ".json")
+
+
+def read_raster(path: Path, dimensions: int) -> np.ndarray:
+    """Values indexed [x] or [x, y], with NaN for gaps.
+
+    A NumPy file is indexed that way already. A table is laid out as a map, with north on top.
+    """
+    if path.suffix.lower() in (".npy", ".npz"):
+        values = _array(path)
+    else:
+        from pde_sim.inputs.tables import read_grid
+
+        values = read_grid(path)[::-1].T
+        if dimensions == 1 and len(values) == 1:
+            values = values[:, ::-1]
+    if dimensions == 1 and values.size in values.shape:
+        values = values.ravel()
+    if values.ndim != dimensions:
+        wanted = "one row or column" if dimensions == 1 else "rows and columns"
+        raise InputError(
+            f"{path}: has the shape {values.shape}, but the grid is {dimensions}D. Give {wanted}."
+        )
+    return np.ascontiguousarray(values)
+
+
+def _array(path: Path) -> np.ndarray:
+    try:
+        # Mapping the file checks the shape that it declares against its real size.
+        stored = np.lib.format.open_memmap(path, "r")
+    except Exception as error:  # NumPy's header parser raises errors of many kinds.
+        raise InputError(
+            f"{path}: not a NumPy array of numbers ({error!s:.80}). Write it with numpy.save."
+        ) from None
+    if stored.dtype.kind not in "biuf" or not stored.size:
+        raise InputError(f"{path}: holds no real numbers. Write an array of them with numpy.save.")
+    values = np.array(stored, float)
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def raster_on(grid: Grid, entry: Entry, path: Path) -> np.ndarray:
+    """A raster with one value for each cell of the grid."""
+    values = read_raster(path, len(grid.cells))
+    if values.shape != grid.cells:
+        found, wanted = (" × ".join(map(str, shape)) for shape in (values.shape, grid.cells))
+        remedy = f"Give one value for each cell, or write cells = {list(values.shape)}."
+        if values.shape[::-1] == grid.cells:
+            remedy = "Transpose it: a table has x along its rows, and a NumPy array is [x, y]."
+        raise entry.error(
+            f"{entry.value} has the wrong shape: {found} values, for {wanted} cells. {remedy}"
+        )
+    return values
