@@ -53,7 +53,7 @@ def read_weekly(path: Path, date: str | None, cases: str | None, climate: Sequen
     reported = counts.notna().to_numpy()
     inside = np.logical_or.accumulate(reported) & np.logical_or.accumulate(reported[::-1])[::-1]
     if not inside.all():
-        warnings.append(f"{(~inside).sum()} weeks at the start or end have no count: left out.")
+        warnings.append(f"Weeks with no count at the start or end were left out: {sum(~inside)}.")
     dates, counts = dates[inside], counts[inside]
     _check_weeks(table, dates)
     _check_counts(table, counts, table.names[count])

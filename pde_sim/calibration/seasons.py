@@ -30,7 +30,7 @@ class Season:
 
 def week_of_year(dates: pd.DatetimeIndex) -> np.ndarray:
     """1 for 1 to 7 January, and so on. Week 52 takes the days left over."""
-    return np.minimum((dates.dayofyear.to_numpy() - 1) // 7 + 1, WEEKS)
+    return np.minimum((dates.day_of_year.to_numpy() - 1) // 7 + 1, WEEKS)
 
 
 def spread(model: Model, parameter: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,8 @@ Cell = str | float
 """Text, or a number that a workbook stored as one."""
 
 _GAPS = {"", "-", "--", "–", "—", ".", "..", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
+# The typographic minus, and the full-width forms of East Asian keyboards.
+_PLAIN = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
 _GROUPS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _FORMS = {
     decimal: re.compile(
@@ -26,7 +28,7 @@ def readings(cell: Cell) -> dict[str, float]:
     """The value of a cell under each decimal mark that gives it one."""
     if not isinstance(cell, str):
         return dict.fromkeys(".,", cell) if math.isfinite(cell) else {}
-    text = _GROUPS.sub("", cell[:400].removeprefix("'").replace("−", "-"))
+    text = _GROUPS.sub("", cell[:400].removeprefix("'").translate(_PLAIN))
     values = {
         decimal: float(text.replace(group, "").replace(decimal, "."))
         for decimal, group in (".,", ",.")

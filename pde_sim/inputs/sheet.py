@@ -6,7 +6,6 @@ import io
 import re
 import warnings
 import zipfile
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
@@ -36,7 +35,7 @@ def read_sheet(path: Path) -> Sheet:
         raise InputError(f"{path}: an old or protected Excel file. Save it as xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
         return _workbook(content, path)
-    text = decode(content, str(path)).translate(_INVISIBLE)
+    text = decode(content, str(path), any_page=True).translate(_INVISIBLE)
     declared = re.match(r'"?sep=([^\n"])"?\n', text, re.IGNORECASE)
     text = text[declared.end() - 1 :] if declared else text
     text = re.sub(r"(?m)^#(?=[ #]|$).*", "", text)
@@ -77,8 +76,9 @@ def _delimiter(text: str) -> str:
             best, best_count = mark, count
     if best:
         return best
-    spaced = Counter(all(map(is_number, line.split()[-2:])) for line in head.split("\n"))
-    return " " if spaced[True] > spaced[False] else ";"
+    lines = head.split("\n")
+    spaced = sum(sum(map(is_number, line.split()[:20])) > 1 for line in lines)
+    return " " if spaced > len(lines) / 2 else ";"
 
 
 def _one_column(rows: list[list[str]]) -> bool:

@@ -20,7 +20,7 @@ from pde_sim.inputs.sheet import read_sheet, trimmed
 
 MAX_CELLS = 2_000_000
 _TOTAL = re.compile(r"(grand )?(totals?|sum|jumlah|mean|average)\b", re.IGNORECASE)
-_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp1258", "cp874", "cp850")
+_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp1258", "cp874", "cp932")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +42,11 @@ class Table:
         spellings = {_folded(name)}
         # A file in another code page was read as Windows-1252, so the name is misread likewise.
         for page in _CODE_PAGES:
-            misread = name.encode(page, "replace").decode("cp1252", "replace")
-            if "?" not in misread:
-                spellings.add(_folded(misread))
+            with suppress(UnicodeEncodeError):
+                saved = name.encode(page)
+                spellings |= {
+                    _folded(saved.decode(way, "replace")) for way in ("cp1252", "latin-1")
+                }
         exact = [column for column, own in enumerate(self.names) if own == name]
         return exact or [c for c, own in enumerate(self.names) if own and _folded(own) in spellings]
 

@@ -39,8 +39,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(content: bytes, origin: str) -> str:
-    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def decode(content: bytes, origin: str, *, any_page: bool = False) -> str:
+    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    With `any_page`, other code pages pass too, with their letters outside ASCII misread.
+    """
     encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
     if not encodings:
         head = content[:200]
@@ -49,7 +52,7 @@ def decode(content: bytes, origin: str) -> str:
         elif head[::2].count(0) > len(head) // 4:
             encodings = ["utf-16-be"]
         else:
-            encodings = ["utf-8", "cp1252"]
+            encodings = ["utf-8", "cp1252", *(["latin-1"] if any_page else [])]
     for encoding in encodings:
         try:
             text = content.decode(encoding)
