@@ -1,0 +1,29 @@
+"""``pde-sim init``."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import pde_sim
+from pde_sim.cli import options
+
+# Importing the module `list` hides the built-in of that name in the package, which needs it.
+vars(sys.modules["pde_sim.cli"]).pop("list", None)
+
+
+def command(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A model or run from `list`.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="PATH", help="A folder, or a name that ends in .toml."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
+    json: options.Json = False,
+) -> None:
+    """Copy a built-in model or run here, to edit.
+
+    Example: pde-sim init sir-uv --out my-model.toml
+    """
+    options.show(pde_sim.init(name, out=out, force=force), json)

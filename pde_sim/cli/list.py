@@ -1,0 +1,9 @@
+"""``pde-sim list``."""
+
+import pde_sim
+from pde_sim.cli import options
+
+
+def command(json: options.Json = False) -> None:
+    """The built-in models, presets and runs."""
+    options.show(pde_sim.list_builtins(), json)

@@ -1,0 +1,65 @@
+"""``pde-sim sweep``."""
+
+from typing import Annotated
+
+import typer
+
+import pde_sim
+from pde_sim.cli import options
+
+
+def command(
+    model: options.ModelName,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            "--vary",
+            metavar="NAME=A:B:N[:log]",
+            help="N values from A to B, or a list as NAME=1,2,5. Give it once or twice.",
+        ),
+    ],
+    preset: options.Preset = None,
+    settings: options.Settings = None,
+    invasion: options.InvasionName = None,
+    theory_only: Annotated[
+        bool, typer.Option("--theory-only", help="No simulation: quick enough for fine grids.")
+    ] = False,
+    tolerance: options.Tolerance = 1e-4,
+    solver: options.Solver = "tuned",
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    out: options.Out = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Keep the points in --out, even of a finished sweep.")
+    ] = False,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """R0, theoretical speed and measured speed over one or two parameters.
+
+    With --out, points are saved as they finish, and the same command resumes after an
+    interruption.
+
+    Example: pde-sim sweep sir-uv --vary alpha=0.2:0.8:4 --out behaviour
+    """
+    result = pde_sim.sweep(
+        model,
+        vary=options.assignments(vary, "--vary"),
+        preset=preset,
+        parameters=options.assignments(settings),
+        invasion=invasion,
+        theory_only=theory_only,
+        tolerance=tolerance,
+        solver=solver,
+        workers=workers,
+        scheduler=scheduler,
+        out=out,
+        resume=resume,
+        force=force,
+        progress=True,
+    )
+    options.show(result, json, out)

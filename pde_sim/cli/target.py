@@ -1,0 +1,50 @@
+"""``pde-sim target``."""
+
+from typing import Annotated
+
+import typer
+
+import pde_sim
+from pde_sim.cli import options
+
+
+def command(
+    model: options.ModelName,
+    vary: Annotated[
+        list[str],
+        typer.Option("--vary", metavar="NAME=A:B[:log]", help="The parameter and its range."),
+    ],
+    speed: Annotated[
+        float, typer.Option("--speed", metavar="C", help="The wanted speed; 0 stops the wave.")
+    ],
+    preset: options.Preset = None,
+    settings: options.Settings = None,
+    invasion: options.InvasionName = None,
+    theory_only: Annotated[
+        bool, typer.Option("--theory-only", help="Do not check the answer by simulation.")
+    ] = False,
+    tolerance: options.Tolerance = 1e-4,
+    solver: options.Solver = "tuned",
+    out: options.Out = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """The parameter value that gives a wanted speed, or that stops the wave.
+
+    Example: pde-sim target sir-asi --vary k=1e-5:1e-3 --speed 0
+    """
+    result = pde_sim.target(
+        model,
+        vary=options.assignments(vary, "--vary"),
+        speed=speed,
+        preset=preset,
+        parameters=options.assignments(settings),
+        invasion=invasion,
+        theory_only=theory_only,
+        tolerance=tolerance,
+        solver=solver,
+        out=out,
+        force=force,
+        progress=True,
+    )
+    options.show(result, json, out)

@@ -1,0 +1,109 @@
+"""One point of a sweep: what is asked, and the row that answers it, wherever it is computed."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pde_sim
+from pde_sim.analysis.reproduction import r0
+from pde_sim.analysis.theory import Theory, theory
+from pde_sim.errors import InputError, PdeSimError
+from pde_sim.experiments.recipe import Recipe, rebuild
+from pde_sim.output.folder import jsonable
+from wavespeed.verdict import Measured
+
+Point = tuple[float, ...]
+"""A value for each varied parameter."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that a row depends on, besides its point."""
+
+    recipe: Recipe
+    invasion: str
+    names: tuple[str, ...]
+    theory_only: bool
+    tolerance: float
+    solver: str
+    version: str = pde_sim.__version__
+
+    def check(self) -> None:
+        """Refuse settings with which every simulation would fail."""
+        if not 1e-8 <= self.tolerance <= 0.1:
+            raise InputError(f"--tolerance: {self.tolerance:g} is out of range. Give 1e-8 to 0.1.")
+        if self.solver != "tuned":
+            from pde_sim.solver.stepping import check_solver
+
+            check_solver(self.solver)
+
+
+def check_varied(names: Iterable[str], fixed: Iterable[str] | None) -> None:
+    if both := set(names) & set(fixed or ()):
+        raise InputError(f"--vary {min(both)}: this is also given with --set. Keep one.")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The result of `speed` at one point. `failure` says why, if it could not be had."""
+
+    parameters: dict[str, float | str]
+    r0: float | None = None
+    theory: Theory = field(default_factory=Theory)
+    measured: Measured | None = None
+    relative_difference: float | None = None
+    verdict: str | None = None
+    meaning: str | None = None
+    reverse: dict[str, Any] | None = None
+    """With drift: the same four entries for the front towards -x."""
+    warnings: tuple[str, ...] = ()
+    failure: str | None = None
+
+    @classmethod
+    def from_dict(cls, entry: dict[str, Any]) -> "Row":
+        parts = {
+            "theory": Theory(**entry["theory"]),
+            "measured": entry["measured"] and Measured(**entry["measured"]),
+            "warnings": tuple(entry["warnings"]),
+        }
+        return cls(**entry | parts)
+
+
+def compute(study: Study, point: Point) -> Row:
+    """The row of a point. What goes wrong is put in the row, beside what was found until then."""
+    values = dict(zip(study.names, point, strict=True))
+    found: dict[str, Any] = {"parameters": values}
+    try:
+        model = rebuild(study.recipe)
+        found["parameters"] = {**model.changes, **model.values, **values}
+        model = model.with_parameters(**values)
+        found["parameters"] = {**model.changes, **model.values}
+        invasion = model.invasion(study.invasion)
+        linear = theory(model, invasion)
+        found |= {"r0": r0(model, invasion), "theory": Theory(**jsonable(linear))}
+        if not study.theory_only:
+            result = pde_sim.speed(
+                model, invasion=study.invasion, tolerance=study.tolerance, solver=study.solver
+            )
+            for name in ("measured", "relative_difference", "verdict", "meaning"):
+                found[name] = getattr(result, name)
+            found["reverse"] = jsonable(result.reverse)
+            found["warnings"] = tuple(w for w in result.warnings if w not in model.cautions)
+    except PdeSimError as error:
+        found["failure"] = str(error)
+    except Exception as error:  # No fault at one point may cost the others.
+        found["failure"] = f"{type(error).__name__}: {error}"
+    return Row(**found)
+
+
+def lost(study: Study, point: Point, reason: str) -> Row:
+    """The row of a point that no worker survived."""
+    return Row(dict(zip(study.names, point, strict=True)), failure=reason)
+
+
+def compute_batch(study: Study, points: Sequence[Point]) -> list[tuple[Point, Row]]:
+    return list(compute_each(study, points))
+
+
+def compute_each(study: Study, points: Sequence[Point]) -> Iterator[tuple[Point, Row]]:
+    return ((point, compute(study, point)) for point in points)

@@ -1,0 +1,156 @@
+"""`target`: the value of a parameter that gives a wanted speed, or that stops the wave."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from pde_sim.errors import InputError
+from pde_sim.experiments.recipe import Recipe
+from pde_sim.experiments.result import Figures, ModelResult, model_title
+from pde_sim.experiments.sweep_points import Row, Study, check_varied, compute
+from pde_sim.experiments.sweep_result import measurements, row_warnings, table
+from pde_sim.experiments.target_answer import Search
+from pde_sim.experiments.target_search import Linear, Trials, by_theory
+from pde_sim.inputs.ranges import Axis, Span, Vary, read_span
+from pde_sim.model.reader import ModelLike, load_model
+from pde_sim.output import folder
+from pde_sim.output.blocks import Block, Table, number
+from pde_sim.output.progress import bar
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class TargetResult(ModelResult):
+    invasion: str
+    parameter: str
+    range: tuple[float, float]
+    speed: float
+    value: float | None
+    """The smallest of `values`, or None if the range holds none."""
+    error: float | None
+    """How far off `value` may be, where simulations found it."""
+    values: tuple[float, ...]
+    linear_values: tuple[float, ...]
+    """What the linear theory alone would answer."""
+    method: str
+    """Either "theory" or "simulation": where `values` come from."""
+    verified: bool
+    """Whether simulations bear the answer out."""
+    meaning: str
+    rows: tuple[Row, ...]
+    """The simulations."""
+    _span: Span = field(repr=False)
+    _linear: Linear = field(repr=False)
+
+    @property
+    def _settled(self) -> bool:
+        known = any(linear.speed is not None for linear in self._linear.theories.values())
+        return self.verified or (known and not self.rows)
+
+    def _blocks(self) -> list[Block]:
+        unit = self.model.parameters[self.parameter].unit
+        found = ", ".join(map(number, self.values)) or "none"
+        found += f" ± {self.error:.2g}" if self.error and len(self.values) == 1 else ""
+        found += f" {unit}" if self.values and unit not in ("", "1") else ""
+        rows = [
+            ("Wanted speed", f"{number(self.speed)} {self.model.units.speed}"),
+            ("Range", " to ".join(map(number, self.range))),
+            (self.parameter, found),
+        ]
+        checks = [table(self.rows, [self.parameter], self.model, True)] if self.rows else []
+        return [Table(rows), self.meaning, *checks]
+
+    def _figures(self) -> Figures:
+        return {"speed": self._curve}
+
+    def _curve(self) -> Figure:
+        from pde_sim.output.sweep_figures import speed_curve
+
+        tried = tuple(float(row.parameters[self.parameter]) for row in self.rows)
+        return speed_curve(
+            self.model,
+            Axis(self.parameter, tried, self._span.log),
+            {value: linear.speed for value, linear in self._linear.theories.items()},
+            measurements(self.rows, [len(tried)]),
+            (self.speed, self.values),
+        )
+
+
+def target(
+    model: ModelLike,
+    *,
+    vary: Vary,
+    speed: float,
+    preset: str | None = None,
+    parameters: Mapping[str, float | str] | None = None,
+    invasion: str | None = None,
+    theory_only: bool = False,
+    tolerance: float = 1e-4,
+    solver: str = "tuned",
+    out: folder.PathLike | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> TargetResult:
+    """The value of one parameter at which the front towards +x has `speed`; 0 stops the wave.
+
+    `vary` gives the range, as ``{"k": (1e-5, 1e-3)}`` or ``{"k": "1e-5:1e-3:log"}``. The linear
+    theory proposes the value and simulations check it. Where the front is not pulled, the value
+    is searched for with simulations instead. With `theory_only`, nothing is simulated.
+    """
+    model = load_model(model, preset=preset, parameters=parameters)
+    chosen, span = model.invasion(invasion), read_span(vary, model.parameters)
+    check_varied([span.name], parameters)
+    if not math.isfinite(speed):
+        raise InputError(f"--speed {speed}: give a finite number, or 0 to stop the wave.")
+    for end in (span.low, span.high):
+        if end:  # A range may start from a 0 that the model divides by.
+            model.with_parameters(**{span.name: end})
+    study = Study(Recipe.of(model), chosen.name, (span.name,), theory_only, tolerance, solver)
+    study.check()
+    folder.check_free(out, force)
+
+    linear = by_theory(model, chosen, span, speed)
+    with bar("Simulating", 2, progress and not theory_only) as meter:
+
+        def simulate(value: float) -> Row:
+            meter.total = max(meter.total, len(trials.rows) + 2)
+            row = compute(study, (value,))
+            meter.update(1)
+            return row
+
+        trials = Trials(simulate, speed)
+        answer = Search(model, chosen, span, linear, trials).answer(theory_only, tolerance)
+    rows = tuple(row for _, row in sorted(trials.rows.items()))
+    warnings = [*model.cautions, *answer.warnings, *row_warnings(rows, [span.name])]
+    if len(answer.values) > 1:
+        warnings.append(
+            f"The range holds {len(answer.values)} values of {span.name} with this speed. "
+            "Narrow it to choose one."
+        )
+    result = TargetResult(
+        title=f"Target speed: {model_title(model)}",
+        model=model,
+        warnings=tuple(warnings),
+        invasion=chosen.name,
+        parameter=span.name,
+        range=(span.low, span.high),
+        speed=float(speed),
+        value=answer.values[0] if answer.values else None,
+        error=answer.error,
+        values=tuple(answer.values),
+        linear_values=tuple(linear.values),
+        method=answer.method,
+        verified=answer.verified,
+        meaning=answer.meaning,
+        rows=rows,
+        _span=span,
+        _linear=linear,
+    )
+    if out is not None:
+        result.save(out, force=force)
+    return result
