@@ -68,13 +68,17 @@ class Scene:
         for spare in axes[count:]:
             spare.remove()
         title = textwrap.wrap(stored.record("title") or "", int(11 * width * columns), max_lines=2)
+        # The clock is at the top, where a player's controls do not cover it.
+        band = 0.45 + 0.22 * len(title)
+        inches = (width * columns, height * rows + band)
         # Video encoders need an even number of pixels each way.
-        inches = (width * columns, height * rows + 0.45 + 0.22 * len(title))
-        figure.set_dpi(_DPI)
         across, down = ((2 * round(side * _DPI / 2) + 0.01) / _DPI for side in inches)
+        figure.set_dpi(_DPI)
         figure.set_size_inches(across, down)
-        figure.suptitle(plain("\n".join(title)), fontsize=11)
-        self._clock = figure.supxlabel(" ", x=0.02, ha="left", fontsize=13)
+        figure.set_layout_engine("constrained", rect=(0.01, 0.01, 0.98, 0.99 - band / down))
+        figure.text(0.02, 1 - 0.1 / down, plain("\n".join(title)), va="top", fontsize=11)
+        level = 1 - (band - 0.17) / down
+        self._clock = figure.text(0.02, level, "", va="center", fontsize=13)
         arrival = stored.record("theory/arrival_time") if view.theory else None
         inside = stored.record("region/inside")
         if arrival is not None and inside is not None:
@@ -85,8 +89,8 @@ class Scene:
         }
         if arrival is not None:
             front = next(iter(self._panels.values())).front
-            label = "front predicted by theory"
-            figure.legend([front], [label], loc="lower right", frameon=False, borderaxespad=0.1)
+            label, place = "front predicted by theory", (1, level)
+            figure.legend([front], [label], loc="center right", bbox_to_anchor=place, frameon=False)
         self._canvas: Any = FigureCanvasAgg(figure)
         self.width, self.height = self._canvas.get_width_height()
 
