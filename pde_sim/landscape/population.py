@@ -32,7 +32,7 @@ def _terms(expr: sympy.Expr) -> list[sympy.Expr]:
 
 
 def groups(model: Model) -> list[list[int]]:
-    """The compartments that exchange members: a term that one loses is a term that another gains."""
+    """The compartments that exchange members: what one loses, another gains."""
     gains: list[set[sympy.Expr]] = []
     losses: list[set[sympy.Expr]] = []
     for rate in model.rates:

@@ -11,7 +11,7 @@ from pde_sim.experiments.scenario.plan import Plan, make_plan
 from pde_sim.experiments.scenario.simulation import Simulation
 from pde_sim.experiments.scenario.source import Source
 from pde_sim.experiments.scenario.start import background
-from pde_sim.experiments.scenario.tracks import Estimate, Track, estimate, follow
+from pde_sim.experiments.scenario.tracks import Estimate, Track, estimate, fit_error, follow
 from pde_sim.experiments.scenario.values import Case
 from pde_sim.landscape.grid import Grid
 from wavespeed.verdict import Measured
@@ -64,7 +64,7 @@ def measure(source: Source, case: Case, simulation: Simulation, progress: bool) 
     if reason := _obstacle(simulation, linear):
         return Measurement(linear, "unresolved", reason)
     tracks = [follow(observer, ray) for ray in observer.rays]
-    usable = [t for t in tracks if t.fit and t.fit.error < _WORTHLESS * abs(t.fit.speed)]
+    usable = [track for track in tracks if _fitted(plan, track)]
     if not usable:
         return _without_speed(simulation, linear, tracks)
 
@@ -89,6 +89,12 @@ def measure(source: Source, case: Case, simulation: Simulation, progress: bool) 
         for t in tracks
     )
     return replace(_judged(plan, linear, known), rays=rays)
+
+
+def _fitted(plan: Plan, track: Track) -> bool:
+    assert plan.space is not None
+    error = fit_error(track, len(plan.space.grid.cells))
+    return track.fit is not None and error < _WORTHLESS * abs(track.fit.speed)
 
 
 def drift(plan: Plan) -> list[bool]:
@@ -162,7 +168,10 @@ def _judged(plan: Plan, linear: Theory, known: dict[Track, Estimate]) -> Measure
     assert track.fit is not None
     measured = Measured(speed, error, track.fit.lag, track.fit.lag_error)
     curved = len(space.grid.cells) == 2 and not _flat(plan, track)
-    name, meaning = verdict(linear, measured, space.tolerance, curved)
+    # A short track does not fix the fitted lag. How far the front still trails the theory does.
+    lately, time = track.lately()
+    trailing = ((linear.speed or 0.0) - lately - (known[track].speed - track.fit.speed)) * time
+    name, meaning = verdict(linear, Measured(speed, error, trailing, 0.0), space.tolerance, curved)
     if error > space.tolerance * abs(speed):
         meaning = _advice(plan, track, known[track])
     elif name == "unresolved":
@@ -189,9 +198,10 @@ def _advice(plan: Plan, track: Track, found: Estimate | None) -> str:
         how = f"measure to {100 * tolerance:.2g}%"
         if found.step > max(found.fit, found.grid):
             return f"The steps of this solver are too long to {how}. Use --solver tuned."
-    fitted = track.fit and track.fit.error < _WORTHLESS * abs(track.fit.speed)
     # A front that is narrower than a cell moves in jerks, which spoils the fit as well.
-    if (found.grid > found.fit if found else fitted) or track.width < track.ray.spacing:
+    if (
+        found.grid > found.fit if found else _fitted(plan, track)
+    ) or track.width < track.ray.spacing:
         finer = math.sqrt(3 * found.grid / (tolerance * abs(found.speed))) if found else 4
         cells = [count * max(2, math.ceil(finer)) for count in grid.cells]
         return f"The grid is too coarse to {how}. Use cells = {cells} or more."
@@ -210,5 +220,6 @@ def _advice(plan: Plan, track: Track, found: Estimate | None) -> str:
         )
     return (
         f"The run is too short to {how}: the front has not settled. "
-        f"Use end = {2 * plan.end:g} or more, on a grid large enough to hold it."
+        f"Use end = {2 * plan.end:g} or more, on a grid large enough to hold it. "
+        "A larger outbreak settles sooner."
     )

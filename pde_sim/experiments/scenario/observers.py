@@ -24,7 +24,7 @@ Advance = Callable[[np.ndarray, float, float], None]
 
 
 def sample_count(cells: int) -> int:
-    return 480 if cells <= 10_000 else 120
+    return 240 if cells <= 10_000 else 120
 
 
 def stride(space: Space, most: int = _DRAWN_CELLS) -> int:

@@ -28,7 +28,7 @@ from pde_sim.model.expression import parse
 from pde_sim.model.model import Invasion, Model
 from pde_sim.solver.ode import MAX_ODE_STEPS, ODE_SOLVERS
 
-TOLERANCE = 0.02
+TOLERANCE = 0.05
 _NEED_A_GRID = ("region", "outbreaks", "carriers", "measure", "output")
 
 

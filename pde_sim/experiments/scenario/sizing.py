@@ -15,7 +15,7 @@ from pde_sim.landscape.region import Atlas
 from pde_sim.model.model import Invasion, Model
 
 # For 1D and 2D: cells across the front's width, and the most that are chosen unasked.
-_PER_WIDTH = {1: 7.0, 2: 4.0}
+_PER_WIDTH = {1: 5.0, 2: 3.0}
 _MOST = {1: 10_000, 2: 1_000_000}
 _FEWEST = 100
 
