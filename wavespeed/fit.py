@@ -1,9 +1,10 @@
 """The long-time speed of a front, from its times and positions and nothing else.
 
 A pulled front follows x = c·t - lag·ln t + a + b/√t + ... (Ebert and van Saarloos, 2000); other
-fronts settle on a straight line. Every length of this series is fitted with all coefficients
-free, to the whole track and to shorter ones. The length whose speed moves least is kept, and
-how far it moved gives the error.
+fronts settle on a straight line. Both are fitted with all coefficients free, and the one with
+the smaller error is kept. That error is how far the speed moves when the track is cut short,
+plus how far it moves when terms are dropped or added. Neither is enough alone: near the
+transition to a pushed front, the first passes through zero while the speed is still off.
 """
 
 from dataclasses import dataclass
@@ -39,13 +40,16 @@ def fit_speed(times: np.ndarray, positions: np.ndarray) -> Fit | None:
     times, positions = times[known], positions[known]
     if len(times) == 0:
         return None
-    fits = {n: _nested(times, positions, n) for n in range(2, len(_SERIES) + 1)}
-    logarithmic = [fit for terms, fit in fits.items() if fit and terms > 2]
-    if not logarithmic:
+    fits = [fit for n in range(2, len(_SERIES) + 1) if (fit := _nested(times, positions, n))]
+    if len(fits) < 3:
         return None
-    best = min(filter(None, fits.values()), key=lambda fit: fit.error)
-    lag = min(logarithmic, key=lambda fit: fit.lag_error)
-    return Fit(best.speed, best.error, lag.lag, lag.lag_error)
+    line, series = fits[0], fits[-1]
+    error, speed = min(
+        (line.error + min(abs(line.speed - fit.speed) for fit in fits[1:]), line.speed),
+        (series.error + max(abs(series.speed - fit.speed) for fit in fits[-3:]), series.speed),
+    )
+    lag = min(fits[1:], key=lambda fit: fit.lag_error)
+    return Fit(speed, error, lag.lag, lag.lag_error)
 
 
 def _nested(times: np.ndarray, positions: np.ndarray, terms: int) -> Fit | None:

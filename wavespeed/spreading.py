@@ -64,12 +64,18 @@ class _Group:
         return low if grows else 0.0, high
 
 
-def spreading(edge: Edge, track: int) -> Spreading:
-    """How compartment number `track` spreads towards +x from a bounded release."""
-    size = edge.jacobian.shape[-1]
-    feeds = (edge.jacobian != 0).reshape(-1, size, size).any(0) | np.eye(size, dtype=bool)
+def feeding(jacobians: np.ndarray) -> np.ndarray:
+    """Entry (i, j) says whether j is i or feeds it, by any path, in any of the samples."""
+    size = jacobians.shape[-1]
+    feeds = (jacobians != 0).reshape(-1, size, size).any(0) | np.eye(size, dtype=bool)
     for _ in range(size.bit_length()):
         feeds = feeds @ feeds
+    return feeds
+
+
+def spreading(edge: Edge, track: int) -> Spreading:
+    """How compartment number `track` spreads towards +x from a bounded release."""
+    feeds = feeding(edge.jacobian)
     together = feeds & feeds.T
     # Each group goes by its first member. Those with fewer sources come first: upstream.
     heads = sorted(set(together.argmax(1).tolist()), key=lambda head: feeds[head].sum())

@@ -58,7 +58,7 @@ def resting(model: Model, invasion: Invasion, axis: str, nodes: np.ndarray) -> R
     state = state_ahead(model, invasion)
     where: dict[str, Any] = {axis: centres}
     flows = np.abs(model.jacobian(state, **where)) @ np.abs(state)
-    if np.all(np.abs(model.rate(state, **where)).T <= 1e-11 * flows):
+    if np.all(np.abs(model.rate(state, **where)) <= 1e-11 * flows.T):
         return lambda points: np.multiply.outer(state, np.ones_like(points))
     residents = np.delete(np.arange(len(state)), model.indices(invasion.invaders))
     if axis == "t":
@@ -128,6 +128,6 @@ def _steady(
         system = sparse.identity(len(rates)) / step - blocks(edge().jacobian) - moves
         change[residents] = spsolve(system.tocsc(), rates).reshape(len(x), -1).T
         states = states + change
-        if step * fastest > 1e8 and np.all(np.abs(change).T <= 1e-8 * np.abs(states).max(1)):
+        if step * fastest > 1e8 and np.all(np.abs(change).max(1) <= 1e-8 * np.abs(states).max(1)):
             return states
     raise UndecidedError("the state ahead of the front does not settle in this habitat")

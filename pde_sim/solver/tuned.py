@@ -127,7 +127,9 @@ class TunedStepper:
         step, kernel, workers = (stop - start) / steps, self._kernel, len(self._rings)
         # The loop looks a step's scalars up by its number, which starts at `first`.
         numbers = np.maximum(np.arange(first + steps) - first, 0) if self.pace.timed else [0]
-        times = np.minimum(start + step * np.add.outer(numbers, self.scheme.times), stop)
+        times = start + step * np.add.outer(numbers, self.scheme.times)
+        # A jump in the forcing at either end belongs to the stretch on its other side.
+        times = np.clip(times, start + 1e-7 * step, stop - 1e-7 * step)
         scalars = np.moveaxis(self.pace.model.evaluate(kernel.scalars, t=times), 0, -1)
         scalars = scalars * np.where(kernel.timed, step / self.scheme.sweeps_per_step, 1.0)
         shared = self._maps, np.ascontiguousarray(scalars), self._mixes, self._flags, floors

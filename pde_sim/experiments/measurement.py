@@ -1,0 +1,243 @@
+"""The long-time speed of a release, with an error bound, refined until it earns a verdict.
+
+A short pilot finds the front's height and width. Each round then runs twice, once with cells
+and steps half as long again. The fit gives the error from the finite duration, and the two
+runs' difference gives that from the grid and the step.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from pde_sim.experiments.release import Release
+from pde_sim.experiments.window import Design, TooCostlyError, Track, follow
+from pde_sim.output.progress import bar
+from pde_sim.solver.stepping import SOLVERS
+from wavespeed.fit import fit_speed
+from wavespeed.verdict import Measured
+
+Judge = Callable[[Measured, float], tuple[str, str]]
+"""From a measurement, and a speed too slow to be held to a relative tolerance, to a verdict."""
+
+# In cells times fields times tuned steps: about two minutes in all.
+BUDGET = 2e10
+_COARSER = 1.5
+_SAMPLES = 96
+_COSTLY = (
+    "Going further would take too long, which happens when rates or diffusivities lie very far "
+    "apart, as they do next to R0 = 1. Loosen --tolerance, or bring them closer."
+)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The finest simulation behind a measurement, and the parts of its error bound."""
+
+    solver: str
+    spacing: float
+    step: float
+    duration: float
+    cells: int
+    level: float
+    fit_error: float
+    grid_error: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    measured: Measured
+    verdict: str
+    meaning: str
+    simulation: Simulation | None = None
+    track: Track | None = None
+
+
+@dataclass(frozen=True)
+class _Scales:
+    length: float
+    time: float
+    height: float
+    speed: float = 0.0
+
+
+def measure(
+    start: Release, grows: bool, judge: Judge, tolerance: float, solver: str, progress: bool
+) -> Outcome:
+    """Measure the front of a release. If small amounts `grow`, it cannot die out."""
+    return _Measurement(start, solver, progress).outcome(grows, judge, tolerance)
+
+
+class _Measurement:
+    def __init__(self, start: Release, solver: str, progress: bool) -> None:
+        self.start, self.solver, self.progress = start, solver, progress
+        self.left = BUDGET if solver == "tuned" else BUDGET / 30 / SOLVERS[solver][1]
+
+    def outcome(self, grows: bool, judge: Judge, tolerance: float) -> Outcome:
+        best = Outcome(Measured(), "unresolved", "The front did not settle into a shape.")
+        try:
+            scales = self.pilot(grows)
+            if scales is None:
+                return Outcome(Measured(), *judge(Measured(), 0.0))
+            slowest = 0.01 * scales.length / scales.time
+            tightness = min(tolerance, 4e-4) / 1e-4
+            fineness, span, doubts = 0.2 * tightness**0.25, 300 / tightness**0.5, 0
+            for _ in range(8):
+                found = self.round(scales, fineness, span)
+                if found is None:
+                    return best if grows else Outcome(Measured(), *judge(Measured(), 0.0))
+                measured, simulation, track = found
+                best = Outcome(measured, *judge(measured, slowest), simulation, track)
+                wanted = tolerance * max(abs(measured.speed or 0.0), slowest)
+                error = simulation.fit_error + simulation.grid_error
+                span = simulation.duration / scales.time
+                if error <= wanted:
+                    # A mismatch is a grave claim, so it too must survive a longer, finer run.
+                    doubts += 1
+                    if doubts > {"unresolved": 3, "mismatch": 1}.get(best.verdict, 0):
+                        return best
+                    self.left = min(self.left, BUDGET / 5)
+                    wanted, span = error / 3, 3 * span
+                elif simulation.fit_error > 0.5 * wanted:
+                    span *= np.clip((simulation.fit_error / (0.4 * wanted)) ** 0.7, 1.5, 4)
+                if simulation.grid_error > 0.5 * wanted:
+                    power = 1 / self.order(track)
+                    fineness *= np.clip((0.4 * wanted / simulation.grid_error) ** power, 0.35, 0.9)
+        except TooCostlyError:
+            if best.verdict == "unresolved":
+                reason = best.meaning if best.track else "The front could not be measured."
+                return replace(best, meaning=f"{reason} {_COSTLY}")
+        return best
+
+    def pilot(self, grows: bool) -> _Scales | None:
+        """The scales of the settled front. None if the release dies out."""
+        start = self.start
+        released = float(start.signal(start.behind)) or np.abs(start.behind).max()
+        scales, span = _Scales(start.length, start.time, released), 24.0
+        for _ in range(12):
+            design = self.design(scales, 0.35, span, pilot=True)
+            track = self.follow("Sizing", design)
+            tracked = start.signal(track.state)
+            if not grows and track.peaks[-1] <= 1e-3 * max(released, track.peaks.max()):
+                return None
+            if not track.peaks[-1]:
+                return None
+            if not start.saturates:
+                return scales
+            height, width = _front_shape(tracked, design.level, design.spacing)
+            half = len(track.times) // 2
+            speed = (track.positions[-1] - track.positions[half]) / (
+                track.times[-1] - track.times[half]
+            )
+            found = replace(scales, height=height, speed=abs(np.nan_to_num(speed)))
+            if width < scales.length or (not grows and width > 2 * scales.length):
+                ratio = float(np.clip(width / scales.length, 0.2, 3))
+                found = replace(found, length=scales.length * ratio, time=scales.time * ratio**2)
+            fading = track.peaks[-1] < 0.9 * track.peaks[len(track.peaks) // 2]
+            if not grows and fading:
+                scales, span = replace(scales, height=min(height, scales.height)), span * 4
+            elif 0.6 < found.length / scales.length < 2 and 0.1 < height / scales.height < 30:
+                return found
+            else:
+                scales = found
+        return scales
+
+    def round(
+        self, scales: _Scales, fineness: float, span: float
+    ) -> tuple[Measured, Simulation, Track] | None:
+        rough = self.design(scales, _COARSER * fineness, span)
+        spacing = self.spacing(rough.spacing / _COARSER)
+        ratio = rough.spacing / spacing
+        # The window's depth differs too, so that its effect would show in the difference.
+        fine = replace(
+            rough, spacing=spacing, step=rough.step / ratio, share=0.8, depth=1.15 * rough.depth
+        )
+        coarse, track = self.follow("Coarse run", rough), self.follow("Fine run", fine)
+        late = track.times > track.times[-1] / 2
+        fit = fit_speed(track.times, track.positions)
+        gap = track.positions - np.interp(track.times, coarse.times, coarse.positions, right=np.nan)
+        known = late & np.isfinite(gap)
+        if fit is None or known.sum() < 3 or not np.isfinite(track.positions[late]).all():
+            return None
+        drift = abs(np.polyfit(track.times[known] / track.times[-1], gap[known], 1)[0])
+        # Richardson's estimate, as if the order were 2 at best.
+        order = self.order(track)
+        grid = drift / track.times[-1] * (1 if order > 2 else 1.5) / (ratio ** min(order, 2) - 1)
+        grid += 1e-10 * scales.length / scales.time
+        if self.start.axis == "x":
+            faces = self.start.ends / spacing
+            grid += 2 * abs(fit.speed) * np.abs(faces - np.round(faces)).sum() / faces[-1]
+        if span > 1e4:
+            # Brunet and Derrida's shift, from a tail that ends where float64 does.
+            grid += abs(fit.speed) * np.pi**2 / min(fine.depth, 550) ** 2
+        lag = (fit.lag, fit.lag_error) if self.start.saturates else (None, None)
+        duration, cells = fine.interval * fine.samples, len(track.x)
+        return (
+            Measured(fit.speed, fit.error + float(grid), *lag),
+            Simulation(
+                self.solver, spacing, track.step, duration, cells, fine.level, fit.error, grid
+            ),
+            track,
+        )
+
+    def order(self, track: Track) -> int:
+        """The order of convergence that can be counted on."""
+        model, start = self.start.model, self.start
+        diffusion = model.evaluate(model.diffusion, t=start.ends[-1] / 3, x=start.ends[-1] / 3)
+        if not diffusion[model.indices(start.invasion.invaders)].any():
+            return 1
+        jumps = start.axis == "x" and len(start.ends) > 2
+        return min(2 if jumps else track.order, SOLVERS[self.solver][0])
+
+    def design(self, scales: _Scales, fineness: float, span: float, pilot: bool = False) -> Design:
+        start, period = self.start, self.start.ends[-1]
+        duration, samples = span * scales.time, 12 if pilot else _SAMPLES
+        crossing = scales.length / scales.speed if scales.speed else np.inf
+        step = 1.5 * fineness * min(scales.time / 2, crossing)
+        spacing = fineness * scales.length
+        if start.axis == "t":
+            # Once a period, when the front has the same shape each time.
+            step = min(step, fineness * period / 4)
+            interval = ceil(duration / samples / period) * period
+            samples = max(ceil(duration / interval), 3 if pilot else 20)
+        elif start.axis == "x" and not pilot:
+            if scales.speed > 0.01 * scales.length / scales.time:
+                duration = max(duration, 30 * period / scales.speed)
+            samples = int(np.clip(duration / min(scales.time, crossing), samples, 4000))
+            interval = duration / samples
+        else:
+            interval = duration / samples
+        if start.axis == "x":
+            spacing = self.spacing(min(spacing, fineness * period / 4))
+        depth = 40 + 7 * np.sqrt(interval * samples / scales.time)
+        level = 0.01 * scales.height
+        return Design(scales.length, spacing, step, 1.0, interval, samples, level, depth)
+
+    def spacing(self, most: float) -> float:
+        """A cell width that divides a habitat's period and, if it can, meets its jumps."""
+        if self.start.axis != "x":
+            return most
+        period = self.start.ends[-1]
+        faces = np.outer(np.arange(1, 41), self.start.ends / period)
+        unit = 1 + int(np.argmax(np.abs(faces - np.round(faces)).max(1) < 1e-7))
+        return period / (ceil(period / most / unit - 1e-9) * unit)
+
+    def follow(self, label: str, design: Design) -> Track:
+        with bar(label, design.samples, self.progress) as shown:
+            track = follow(self.start, design, self.solver, self.left, lambda: shown.update(1))
+        self.left -= track.work
+        return track
+
+
+def _front_shape(tracked: np.ndarray, level: float, spacing: float) -> tuple[float, float]:
+    """The height and width of the leading rise, from where it is steepest."""
+    above = np.flatnonzero(tracked >= min(level, tracked.max() / 2))
+    rising = tracked[: above[-1] + 2][::-1]
+    slopes = np.diff(rising)
+    easing = np.flatnonzero(slopes < 0.5 * np.maximum.accumulate(slopes))
+    steepest = int(np.argmax(slopes[: easing[0] if len(easing) else None])) if len(slopes) else 0
+    if not len(slopes) or slopes[steepest] <= 0:
+        return float(tracked.max()), np.inf
+    height = rising[steepest] + rising[steepest + 1]
+    return float(height), float(height / (4 * slopes[steepest]) * spacing)

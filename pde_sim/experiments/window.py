@@ -1,0 +1,202 @@
+"""A front followed in a moving window, so that the cost grows linearly with the duration."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from math import ceil
+
+import numpy as np
+
+from pde_sim.errors import ComputationError
+from pde_sim.experiments.release import Release
+from pde_sim.solver.equation import WindowPDE
+from pde_sim.solver.stepping import make_stepper
+from wavespeed.position import front_position
+
+# The work that takes as long as moving the window and choosing a step.
+_OVERHEAD = 2e5
+
+
+@dataclass(frozen=True)
+class Design:
+    """The sizes of one simulation. In a periodic habitat, `spacing` divides the period."""
+
+    length: float
+    """The width of the front."""
+    spacing: float
+    step: float
+    """The longest step, unless stability calls for `share` of the stable one."""
+    share: float
+    interval: float
+    samples: int
+    level: float
+    depth: float
+    """The window holds the tail down to exp(-depth) of the release."""
+
+
+@dataclass(frozen=True)
+class Track:
+    times: np.ndarray
+    positions: np.ndarray
+    peaks: np.ndarray
+    """The largest tracked value in the window at each sample."""
+    x: np.ndarray
+    state: np.ndarray
+    step: float
+    """The shortest step that was asked for."""
+    order: int
+    work: float
+    """Cells times fields times steps."""
+
+
+class TooCostlyError(Exception):
+    """The simulation would take more work than is allowed."""
+
+
+def follow(
+    start: Release, design: Design, solver: str, allowed: float, tick: Callable[[], object]
+) -> Track:
+    """Simulate the release, and find the leading crossing of a fixed level at each sample."""
+    window = _Window(start, design, solver)
+    times = design.interval * np.arange(1, design.samples + 1)
+    positions, peaks = np.empty((2, len(times)))
+    posts: dict[int, np.ndarray] = {}
+    for sample, (before, now) in enumerate(pairwise([0.0, *times])):
+        for low, high in pairwise(_stops(start, design, before, now)):
+            window.advance(low, high, allowed * (high / times[-1]) ** 0.5)
+        tracked = start.signal(window.state)
+        positions[sample] = window.x[0] + front_position(tracked, design.level, design.spacing)
+        peaks[sample] = tracked.max()
+        if start.axis == "x":
+            for cell in range(0, len(tracked), window.unit):
+                series = posts.setdefault(window.first + cell, np.full(len(times), np.nan))
+                series[sample] = tracked[cell]
+        tick()
+    if start.axis == "x":
+        times, positions = _arrivals(posts, design, positions) or (times, positions)
+    order = window.stepper.pace.transport.order
+    return Track(times, positions, peaks, window.x, window.state, window.step, order, window.work)
+
+
+def _stops(start: Release, design: Design, before: float, now: float) -> np.ndarray:
+    """Times at which to move the window. No step may straddle a jump in the forcing."""
+    stops = np.array([before, now])
+    if start.axis == "t" and len(start.ends) > 2:
+        periods = start.ends[-1] * np.arange(round((now - before) / start.ends[-1]))
+        stops = np.append(before + np.add.outer(periods, start.ends[:-1]), now)
+    # In 50 steps a front crosses too few cells to slip out at the back of the window.
+    legs = np.ceil(np.diff(stops) / (50 * design.step)).astype(int)
+    parts = map(np.linspace, stops[:-1], stops[1:], legs + 1)
+    return np.concatenate([stops[:1], *(part[1:] for part in parts)])
+
+
+def _arrivals(
+    posts: dict[int, np.ndarray], design: Design, positions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """When the front passed cells one period apart. Its position wobbles, but these do not."""
+    passed = []
+    for cell, series in posts.items():
+        seen = np.flatnonzero(np.isfinite(series))
+        values = series[seen[0] : seen[-1] + 1]
+        if positions[-1] < positions[len(positions) // 2]:
+            sample = seen[0] + front_position(values, design.level, 1.0)
+        else:
+            sample = seen[-1] - front_position(values[::-1], design.level, 1.0)
+        if 3 < sample < design.samples - 4:
+            passed.append(((sample + 1) * design.interval, (cell + 0.5) * design.spacing))
+    if len(passed) < 14:
+        return None
+    times, places = np.array(sorted(passed)).T
+    return times, places
+
+
+class _Window:
+    def __init__(self, start: Release, design: Design, solver: str) -> None:
+        self.start, self.design, self.solver = start, design, solver
+        self.equation = WindowPDE(start.model)
+        self.invaders = start.model.indices(start.invasion.invaders)
+        # The window moves by whole periods of a habitat, so its maps never change.
+        self.unit = round(start.ends[-1] / design.spacing) if start.axis == "x" else 1
+        per_width = design.length / design.spacing
+        self.rear, self.margin = ceil(30 * per_width) + 2 * self.unit, ceil(30 * per_width)
+        if not start.saturates:
+            # Where growth never stops, the wake shapes the front as much as the tail does.
+            self.rear = ceil(min(0.7 * design.depth, 250) * per_width)
+        self.front, self.tip = 0, ceil(np.sqrt(design.depth) * per_width)
+        self.first, self.state = 0, np.zeros((len(start.behind), 0))
+        self.step, self.work = design.step, 0.0
+        self._frame(0.0)
+        share = np.exp(-((np.maximum(self.x, 0) / design.length) ** 2))
+        self.state = start.rest(0.0, self.x) * (1 - share) + np.outer(start.behind, share)
+        self.sizes = np.abs(self.state).max(1, keepdims=True)
+
+    @property
+    def x(self) -> np.ndarray:
+        return (self.first + np.arange(self.state.shape[1]) + 0.5) * self.design.spacing
+
+    def _frame(self, t: float) -> None:
+        """Move the window to hold the wake behind the front and the tail ahead of it."""
+        old, old_first, unit = self.state, self.first, self.unit
+        behind = max(self.rear, int(0.15 * (self.tip - self.front)))
+        self.first = (self.front - behind) // unit * unit
+        size = old.shape[1]
+        if self.tip + self.margin - self.first > size:
+            size = ceil(1.2 * (self.tip + self.margin - self.first) / unit) * unit
+            self.stepper = make_stepper(
+                self.equation,
+                [size * self.design.spacing],
+                [size],
+                self.solver,
+                invaders=self.start.invasion.invaders,
+            )
+        cells = self.first - old_first + np.arange(size)
+        self.state = np.empty((len(old), size))
+        kept = cells < old.shape[1] if old.size else np.zeros(size, bool)
+        # A retreating front needs more of its wake, which repeats what is there.
+        self.state[:, kept] = old[:, np.where(cells < 0, cells % unit, cells)[kept]]
+        self.state[:, ~kept] = self.start.rest(t, self.x[~kept])
+
+    def advance(self, before: float, now: float, allowed: float) -> None:
+        """Step to `now`. If the front or its tail comes near an end, widen and start again."""
+        while True:
+            self._frame(before)
+            saved = self.state.copy()
+            self._solve(saved, before, now, allowed)
+            size, tracked = self.state.shape[1], self.start.signal(self.state)
+            above = np.flatnonzero(tracked >= self.design.level)
+            front = self.first + int(above[-1]) if len(above) else self.front
+            tip = max(self.first + self._last_disturbed(now), front)
+            if tip >= self.first + size - 1:
+                self.margin = 2 * (self.first + size - self.tip)
+            elif front - self.first < self.rear // 2:
+                self.rear *= 2
+            else:
+                self.margin = max(int(1.2 * (tip - self.tip)), 0) + 16
+                self.front, self.tip = front, tip
+                return
+            self.state = saved
+
+    def _last_disturbed(self, t: float) -> int:
+        floors = np.maximum(self.sizes * np.exp(-self.design.depth), 1e-240)
+        disturbed = (np.abs(self.state) > floors)[self.invaders].any(0)
+        if self.start.axis is None:
+            rest = self.start.rest(t, np.zeros(1))
+            residents = np.abs(self.state - rest) > 1e-7 * self.sizes
+            disturbed |= residents[self.sizes[:, 0] > 0].any(0)
+        return int(np.flatnonzero(disturbed)[-1]) if disturbed.any() else 0
+
+    def _solve(self, saved: np.ndarray, before: float, now: float, allowed: float) -> None:
+        design, pace = self.design, self.stepper.pace
+        times = np.linspace(before, now, 7 if self.start.axis == "t" else 1)
+        stable = pace.stable_step(pace.sample(self.state, None, before), times)
+        step = min(design.step, design.share * stable)
+        self.step = min(self.step, step)
+        self.work += self.state.size * (now - before) / step + _OVERHEAD
+        if self.work > allowed:
+            raise TooCostlyError
+        try:
+            self.stepper.advance(self.state, before, now, step)
+        except ComputationError:
+            # The reactions may have stiffened on the way. If not, this raises it again.
+            self.state[...] = saved
+            self.stepper.advance(self.state, before, now)
