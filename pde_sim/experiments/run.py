@@ -1,21 +1,22 @@
 """An experiment from a run file: with no space, in 1D or in 2D."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pde_sim.errors import ComputationError, InputError
-from pde_sim.experiments.result import model_title
 from pde_sim.experiments.scenario.comparison import check_cases, compare, drawings
 from pde_sim.experiments.scenario.destination import MOVIE, check_folder
 from pde_sim.experiments.scenario.history import History, solve_plain
 from pde_sim.experiments.scenario.plan import Plan, make_plan
-from pde_sim.experiments.scenario.result import RunResult, final, peaks
+from pde_sim.experiments.scenario.result import Compared, RunResult, final, peaks
 from pde_sim.experiments.scenario.source import open_source
 from pde_sim.output import folder, run_figures
+
+_STEP_ERROR = 1e-3
 
 
 def run(
@@ -43,7 +44,7 @@ def run(
     with open_source(run, options | {"parameters": dict(parameters or {})}) as source:
         plan = make_plan(source)
         comparisons = check_cases(source, plan)
-        title = source.root["title"].text(model_title(plan.model))
+        title = source.root["title"].text(plan.model.title)
         resuming = target is not None and check_folder(source, plan, target, force, resume)
         parts: dict[str, Any]
         if plan.space is None:
@@ -54,9 +55,11 @@ def run(
             parts = simulate(source, plan, title, target, resuming, progress)
         compared = tuple(compare(source, cases, progress) for cases in comparisons)
     history, record = parts["_history"], parts.pop("_record", {})
-    warnings = [*plan.warnings, *parts.pop("warnings", ()), *_negative(history, "")]
-    for case in (case for cases in compared for case in cases):
-        warnings += _negative(case.history, f"With {case.label}: ")
+    warnings = [
+        *plan.warnings,
+        *parts.pop("warnings", ()),
+    ]
+    warnings += _doubts(history, [case for cases in compared for case in cases])
     overlays, own = drawings(compared, plan), parts.pop("_drawings")
     result = RunResult(
         title=title,
@@ -91,11 +94,24 @@ def _plain(plan: Plan, progress: bool) -> dict[str, Any]:
     return {"_history": history, "_drawings": {"series": draw}}
 
 
-def _negative(history: History, prefix: str) -> list[str]:
-    turned = sorted(history.negative.items(), key=lambda item: item[1])
-    events = ", and ".join(f"{name} turns negative at t = {time:.5g}" for name, time in turned)
-    advice = "" if prefix else " Look for a loss that goes on when nothing is left."
-    return [f"{prefix}{events}.{advice}"] if turned else []
+def _doubts(history: History, compared: list[Compared]) -> Iterator[str]:
+    """Warnings about signs and fixed steps, in the run itself and in the cases compared."""
+
+    def turning(found: History) -> str:
+        turned = sorted(found.negative.items(), key=lambda item: item[1])
+        return ", and ".join(f"{name} turns negative at t = {time:.5g}" for name, time in turned)
+
+    if history.negative:
+        yield f"{turning(history)}. Look for a loss that goes on when nothing is left."
+    if cases := [case for case in compared if case.negative]:
+        others = f" So does a compartment in {len(cases) - 1} more cases." if cases[1:] else ""
+        yield f"With {cases[0].label}, {turning(cases[0].history)}.{others}"
+    for where, found in [("", history), *((f" with {c.label}", c.history) for c in compared)]:
+        if found.step_error > _STEP_ERROR:
+            yield (
+                f"The fixed step is too long{where}: a compartment is off by "
+                f"{100 * found.step_error:.2g}% of its peak. Use a smaller step, or --solver tuned."
+            )
 
 
 def _finish_movie(result: RunResult, path: Path, record: dict[str, Any]) -> RunResult:

@@ -28,7 +28,7 @@ def _one_each(names: Sequence[str]) -> tuple[Figure, list[Any]]:
 
 
 def _legend(figure: Figure, panel: Any, labels: Sequence[str], title: str = "") -> None:
-    fitting = int(10 * figure.get_figwidth() / (max(map(len, labels)) + 8))
+    fitting = int(12 * figure.get_figwidth() / (max(map(len, labels)) + 8))
     figure.legend(
         panel.lines[: len(labels)],
         [plain(label) for label in labels],

@@ -43,7 +43,14 @@ def _solved(source: Source, case: Case, progress: bool) -> Compared:
         front = {"theory": found.theory, "measured": found.measured, "verdict": found.verdict}
     changed = {name: value for name, value in values.items() if name in plan.model.parameters}
     return Compared(
-        label, plan.model.preset, changed, final(history), peaks(history), history, **front
+        label,
+        plan.model.preset,
+        changed,
+        final(history),
+        peaks(history),
+        history.negative,
+        history,
+        **front,
     )
 
 

@@ -1,6 +1,6 @@
 """Compartments over time, and the run with no space that gives them directly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,9 +20,24 @@ class History:
     rows: np.ndarray
     """The indices of the times that go in a table."""
     negative: dict[str, float]
+    step_error: float = 0.0
+    """With a fixed step, the largest error of any compartment as a share of its peak."""
 
 
 def solve_plain(plan: Plan, progress: bool) -> History:
+    """A fixed step can be wrong with no sign of it, so it is checked against adaptive steps."""
+    found = _solve(plan, progress)
+    if plan.step is None:
+        return found
+    exact = _solve(replace(plan, solver="tuned", step=None), False).curves
+    errors = [
+        np.abs(found.curves[name] - exact[name]).max() / (np.abs(exact[name]).max() or np.inf)
+        for name in plan.model.compartments
+    ]
+    return replace(found, step_error=float(max(errors)))
+
+
+def _solve(plan: Plan, progress: bool) -> History:
     model = plan.model
     state = background(model, None, np.zeros(1), np.zeros(1), plan.root["initial"])[:, 0]
     if not np.isfinite(state).all():

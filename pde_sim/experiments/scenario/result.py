@@ -34,6 +34,7 @@ class Compared:
     parameters: dict[str, float | str]
     final: dict[str, float]
     peaks: dict[str, Peak]
+    negative: dict[str, float]
     history: History = field(repr=False)
     theory: Theory | None = None
     measured: Measured | None = None
@@ -131,9 +132,10 @@ class RunResult(ModelResult):
 
     def _setting(self) -> list[list[str]]:
         units, step = self.model.units, self.time["step"]
+        title = model_title(self.model)
         solver = f"{self.solver}, step {step:g}" if step else self.solver
         rows = [
-            ["Model", model_title(self.model)],
+            ["Model", title if len(title) < 140 else self.model.title],
             ["Time", f"0 to {self.time['end']:g} ({units.time}), solver {solver}"],
         ]
         if self.grid:
@@ -214,7 +216,8 @@ class RunResult(ModelResult):
             for row, case in zip(rows, cases, strict=True):
                 speed = number(case.theory.speed if case.theory else None, 6)
                 row += [speed, _bounded(case.measured), str(case.verdict)]
-        return [Heading("Comparison at the end"), Table(rows, header)]
+        varied = " and ".join(cases[0].parameters) or "preset"
+        return [Heading(f"At the end, by {varied}"), Table(rows, header)]
 
 
 def _rows(history: History, scale: float) -> list[list[float]]:
