@@ -125,8 +125,9 @@ class _Diagram:
     def _character(self, point: np.ndarray) -> tuple[bool | None, bool]:
         """Whether the state is stable, and whether it has a negative entry."""
         jacobian = full_jacobian(self.model, self.invasion, point[:-1], self.places(point[-1]))
-        values = spectrum(self.whole, jacobian) if np.isfinite(jacobian).all() else ()
-        top = values[0].real if len(values) else 0.0
+        top = 0.0
+        if np.isfinite(jacobian).all():
+            top = max(spectrum(self.whole, jacobian).real, default=0.0)
         return None if top == 0 else bool(top < 0), bool(point.min() < 0)
 
     def split(self, curve: np.ndarray, kind: str, found: list[Threshold]) -> Iterator[Branch]:

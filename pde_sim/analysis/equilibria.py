@@ -110,7 +110,9 @@ def _described(whole: Steady, invasion: Invasion | None, state: np.ndarray) -> E
     model = whole.model
     jacobian = full_jacobian(model, invasion, state) + 0.0
     named = dict(zip(model.compartments, (state + 0.0).tolist(), strict=True))
-    kind = invasion and ("endemic" if any(map(named.get, invasion.invaders)) else "disease-free")
+    kind = None
+    if invasion is not None:
+        kind = "endemic" if any(map(named.get, invasion.invaders)) else "disease-free"
     negative = tuple(name for name, value in named.items() if value < 0)
     if not np.isfinite(jacobian).all():
         return Equilibrium(named, kind, negative, True, None, (), jacobian, (), None)

@@ -124,7 +124,7 @@ class _Edge:
     def solve(self) -> bool:
         """Find the state ahead in terms of the parameters. Parts of a conserved total stay."""
         residents = self.residents
-        open_ = residents.laws.any(axis=0)
+        open_ = [column.any() for column in residents.laws.T]
         unknowns = [u for u, stays in zip(residents.symbols, open_, strict=True) if not stays]
         rates = [r for r, stays in zip(residents.rates, open_, strict=True) if not stays]
         for solution in (

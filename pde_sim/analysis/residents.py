@@ -17,7 +17,7 @@ class Residents(Steady):
 
     def __init__(self, model: Model, invasion: Invasion, places: np.ndarray = ORIGIN) -> None:
         super().__init__(model, invasion.invaders, places)
-        self.invasion, self._sample = invasion, places
+        self.invasion = invasion
         self.names = [u.name for u in self.symbols]
         self.given = [i for i, name in enumerate(self.names) if name in invasion.ahead]
         self.invaders = model.indices(invasion.invaders)
@@ -31,7 +31,7 @@ class Residents(Steady):
 
     def _fix_totals(self) -> None:
         """Let a value in `ahead` stand in for the total that it is part of."""
-        free = [name for name, part in zip(self.names, self.laws.any(axis=0), strict=True) if part]
+        free = [self.names[i] for i in np.flatnonzero(self.laws.any(axis=0))]
         if not any(name in self.model.initial or name in self.invasion.ahead for name in free):
             raise InputError(
                 f"{self.model.origin}: invasions.{self.invasion.name}: the equations leave "
@@ -56,7 +56,7 @@ class Residents(Steady):
 
     def _cured(self, states: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Return the invaders to the compartments that they draw on, so that totals are kept."""
-        laws, _ = conserved(self.model, self.model.rates, *self._sample)
+        laws, _ = conserved(self.model, self.model.rates, *self.sample)
         laws = laws[laws[:, self.present].any(axis=1)]
         if not len(laws):
             return states

@@ -35,6 +35,12 @@ def _nonlinear(entries: Exprs, symbols: tuple[sympy.Symbol, ...]) -> list[int]:
     return [i for i, u in enumerate(symbols) if any(entry.has(u) for entry in entries)]
 
 
+@lru_cache(maxsize=256)
+def _constants(rates: Exprs, symbols: tuple[sympy.Symbol, ...]) -> Exprs:
+    """The numbers and parameters in the rates."""
+    return tuple({atom for rate in rates for atom in rate.atoms()} - set(symbols))
+
+
 class Steady:
     """rates = 0 for the compartments that are present. Points are rows of their values.
 
@@ -42,7 +48,7 @@ class Steady:
     """
 
     def __init__(self, model: Model, absent: tuple[str, ...] = (), places: np.ndarray = ORIGIN):
-        self.model = model
+        self.model, self.sample = model, places
         self.present = [i for i, name in enumerate(model.compartments) if name not in absent]
         self.symbols = tuple(model.symbols[i] for i in self.present)
         gone = tuple(model.symbols[i] for i in model.indices(absent))
@@ -120,12 +126,13 @@ class Steady:
         """Starts over every order of magnitude that the model suggests, the same on each call."""
         random = np.random.default_rng(0)
         shape = (count, len(self.present))
-        sizes = np.abs([*reference, *self.model.values.values(), 1.0])
-        span = np.abs(np.log(sizes[sizes > 0])).max() + 5
+        constants = self.model.evaluate(_constants(self.rates, self.symbols), None, *self.sample)
+        sizes = np.abs([*reference, *constants.flat, 1.0])
+        span = np.abs(np.log(sizes[(sizes > 0) & (sizes < np.inf)])).max() + 5
         typical = np.where(
             reference != 0, np.abs(reference), np.abs(reference).max(initial=0) or 1.0
         )
-        spread = random.choice([0.05, 0.3, 1.0], (count, 1)) * span
+        spread = random.choice([0.05, 0.3, 0.6, 1.0, 2.0], (count, 1)) * span
         logs = spread * (random.uniform(-1, 1, (count, 1)) + random.uniform(-0.5, 0.5, shape))
         starts = typical * np.exp(np.clip(logs, -200, 200))
         starts[random.random(shape) < random.choice([0, 0, 0.5], (count, 1))] = 0.0

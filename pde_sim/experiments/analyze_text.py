@@ -172,7 +172,7 @@ def _stability(label: str, equilibrium: Equilibrium, conserved: int) -> Iterator
     yield f"Eigenvalues: {', '.join(map(_complex, equilibrium.eigenvalues))}"
     yield f"Characteristic polynomial: {_polynomial(equilibrium.characteristic_polynomial)}"
     if conserved:
-        yield "Each conserved total gives an eigenvalue 0, which the table and the verdict leave out."
+        yield "Each conserved total gives an eigenvalue 0, which the table leaves out."
     width = len(table.rows[0])
     rows = [
         (f"s^{len(table.rows) - 1 - i}", *map(number, row), *[""] * (width - len(row)))

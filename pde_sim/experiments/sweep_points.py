@@ -61,7 +61,7 @@ class Row:
 
     @classmethod
     def from_dict(cls, entry: dict[str, Any]) -> "Row":
-        parts = {
+        parts: dict[str, Any] = {
             "theory": Theory(**entry["theory"]),
             "measured": entry["measured"] and Measured(**entry["measured"]),
             "warnings": tuple(entry["warnings"]),

@@ -51,7 +51,8 @@ class Search:
             return Answer(values, f"{self._by_theory()} {doubt}", warnings=warnings)
 
         checks = [check for value in values for check in self._checks(value, value in backward)]
-        scan = [value for value in self.span.values(_SCAN) if value in known] or known[:1]
+        even = [value for value in self.linear.grid if value in known] or known
+        scan = sorted({even[round(i)] for i in np.linspace(0, len(even) - 1, _SCAN)})
         verdicts = {self.trials.at(value).verdict for value in checks or scan}
         if verdicts <= _LINEAR:
             where = "there" if self.trials.wanted else "on both sides"

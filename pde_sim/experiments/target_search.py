@@ -23,6 +23,8 @@ _STEPS = 16
 class Linear:
     values: list[float]
     """Where the theoretical speed is the wanted one."""
+    grid: list[float]
+    """Even steps through the range."""
     theories: dict[float, Theory]
     """The theory at samples of the range."""
 
@@ -46,9 +48,10 @@ def by_theory(model: Model, invasion: Invasion, span: Span, wanted: float) -> Li
         return linear.growth_rate if linear.speed or linear.growth_rate <= 0 else 0.0
 
     periodic = any(at(end).method.startswith(("Floquet", "periodic")) for end in span.values(3))
-    samples = sampled(excess, span, 13 if periodic else 91)
+    count = 13 if periodic else 89
+    samples = sampled(excess, span, count)
     values = crossings(excess, samples, jumps=not wanted)
-    return Linear(values, {value: at(value) for value in sorted([*samples, *values])})
+    return Linear(values, span.values(count), {v: at(v) for v in sorted([*samples, *values])})
 
 
 @dataclass
