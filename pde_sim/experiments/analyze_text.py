@@ -123,10 +123,10 @@ def _sensitivity(result: AnalyzeResult) -> Iterator[Block]:
         return
     yield Heading("Sensitivity")
     yield "The change in per cent for each per cent that a parameter rises."
-    rows = []
+    rows, digits = [], 4 if result.model.varies else 6
     for name, value in result.model.values.items():
         parameter = result.model.parameters[name]
-        indices = ["-" if (i := c[name]) is None else f"{i:+.6f}" for c in columns.values()]
+        indices = ["-" if (i := c[name]) is None else f"{i:+.{digits}f}" for c in columns.values()]
         unit = "" if parameter.unit == "1" else parameter.unit
         about = parameter.about + (" (assumed)" if parameter.assumed else "")
         rows.append((name, f"{number(value)} {unit}".strip(), *indices, about.strip()))
