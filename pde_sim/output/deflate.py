@@ -17,7 +17,20 @@ _STRIDE = 61
 
 def encode(values: np.ndarray) -> bytes:
     """A zlib stream of the first byte of every value, then the second of each, and so on."""
-    planes = values.reshape(-1).view(np.uint8).reshape(-1, values.dtype.itemsize).T
+    bits = values.reshape(-1).view(f"u{values.dtype.itemsize}")
+    if bits[0] == bits[len(bits) // 2] and (bits == bits[0]).all():
+        return _resting(bits[0].item(), len(bits), bits.dtype.str)
+    return _stream(bits)
+
+
+@lru_cache(maxsize=64)
+def _resting(value: int, count: int, dtype: str) -> bytes:
+    """A chunk that the front has not reached is the same in every frame."""
+    return _stream(np.full(count, value, dtype))
+
+
+def _stream(values: np.ndarray) -> bytes:
+    planes = values.view(np.uint8).reshape(-1, values.dtype.itemsize).T
     if values.size <= _PIECE:
         return fast.compress(planes.tobytes(), 1)
     parts: list[bytes | memoryview] = [b"\x78\x01"]

@@ -115,6 +115,9 @@ def test_chunks_are_shuffled_zlib_streams(library, monkeypatch):
     stream = deflate.encode(values)
     assert zlib.decompress(stream) == values.view(np.uint8).reshape(-1, 8).T.tobytes()
     assert len(stream) < 0.6 * values.nbytes
+    for resting in (np.full(70_000, 0.1), np.full(9, 0.1, "f4"), np.array([0.0, -0.0, 0.0, 0.0])):
+        shuffled = resting.view(np.uint8).reshape(len(resting), -1).T.tobytes()
+        assert zlib.decompress(deflate.encode(resting)) == shuffled
 
 
 # The index gains its first block, a data block, a super block; /times gains a chunk.
