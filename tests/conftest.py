@@ -39,3 +39,19 @@ def cli(capsys, tmp_path, monkeypatch):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def written():
+    """A model from its equations: written(u="u*(1 - u)", diffusion={"u": 1})."""
+    from pde_sim.model.reader import parse_model
+
+    def build(diffusion=None, extra="", top="", **rates):
+        moving = dict.fromkeys(rates, 1) if diffusion is None else diffusion
+        lines = [top, "[equations]", *(f'{name} = "{rate}"' for name, rate in rates.items())]
+        lines += ["[diffusion]", *(f'{name} = "{value}"' for name, value in moving.items())]
+        if "[invasions" not in extra:
+            lines += ["[invasions.all]", f"invaders = {json.dumps(list(rates))}"]
+        return parse_model("\n".join([*lines, extra]), "model.toml")
+
+    return build

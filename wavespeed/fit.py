@@ -48,8 +48,11 @@ def fit_speed(times: np.ndarray, positions: np.ndarray) -> Fit | None:
         (line.error + min(abs(line.speed - fit.speed) for fit in fits[1:]), line.speed),
         (series.error + max(abs(series.speed - fit.speed) for fit in fits[-3:]), series.speed),
     )
-    lag = min(fits[1:], key=lambda fit: fit.lag_error)
-    return Fit(speed, error, lag.lag, lag.lag_error)
+    lag_error, lag = min(
+        (fit.lag_error + max(abs(fit.lag - other.lag) for other in fits[n:] or fits[-3:]), fit.lag)
+        for n, fit in enumerate(fits[1:], 2)
+    )
+    return Fit(speed, error, lag, lag_error)
 
 
 def _nested(times: np.ndarray, positions: np.ndarray, terms: int) -> Fit | None:

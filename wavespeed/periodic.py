@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import expm
 from scipy.sparse.linalg import spsolve
 
 from wavespeed.dispersion import LeadingEdge, top_eigenvalue
@@ -85,7 +84,7 @@ class SeasonalEdge(_Sampled):
         shifts = top_eigenvalue(exponents)
         total = shifts.sum()
         one = np.eye(exponents.shape[-1])
-        factors = expm(exponents - shifts[:, None, None] * one)
+        factors = _exponentials(exponents - shifts[:, None, None] * one)
         while len(factors) > 1:
             if len(factors) % 2:
                 factors = np.concatenate([factors, one[None]])
@@ -120,6 +119,19 @@ class HabitatEdge(_Sampled):
             vector = np.abs(spsolve(shifted.tocsc(), np.ones(size)))
             vector = np.maximum(vector / vector.max(), 1e-100)
         return float(upper)
+
+
+def _exponentials(matrices: np.ndarray) -> np.ndarray:
+    """exp of thousands of small matrices at once, which SciPy would take one by one."""
+    # The size of the fourth power ignores large entries that only reflect the user's units.
+    size = np.abs(np.linalg.matrix_power(matrices, 4).diagonal(0, 1, 2)).sum(1).max() ** 0.25
+    halvings = int(np.log2(max(size, np.abs(matrices.diagonal(0, 1, 2)).max(), 0.125) * 8)) + 1
+    result = one = np.eye(matrices.shape[-1])
+    for term in range(12, 0, -1):
+        result = one + matrices @ result / (term * 2**halvings)
+    for _ in range(halvings):
+        result = result @ result
+    return result
 
 
 def blocks(matrices: np.ndarray) -> sparse.spmatrix:

@@ -4,11 +4,12 @@ The theory is used here for sizes only. A poor guess costs time, not accuracy.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy
 
 from pde_sim.analysis.ahead import invader_jacobian, state_ahead
 from pde_sim.analysis.periodic import coefficients, repetition, resting
@@ -84,7 +85,25 @@ def release(model: Model, invasion: Invasion, linear: Theory) -> Release | None:
         time = 1 / (max(np.abs(top_eigenvalue(inner)).max(), abs(along)) or 1.0)
         length = np.sqrt(diffusion * time) or drift * time
     weights = _weights(model, invasion, invader_jacobian(model, invasion, state, **place))
+    if axis is None:
+        model = _without_idle_movement(model, state, behind)
     return Release(model, invasion, rest, behind, axis, ends, length, time, saturates, weights)
+
+
+def _without_idle_movement(model: Model, rest: np.ndarray, behind: np.ndarray) -> Model:
+    """The model with no diffusion for compartments that the front leaves exactly as they are.
+
+    Their diffusion would change nothing, but could force a far shorter step.
+    """
+    touched, at_rest = behind != rest, model.rate(rest)[:, None]
+    amounts = np.maximum(np.abs(behind), np.abs(rest))[:, None]
+    nudges = np.where(amounts > 0, amounts, 1.0) * np.geomspace(1e-3, 1e3, 13)
+    nudges *= np.linspace(0.7, 1, len(rest))[:, None]
+    for _ in rest:
+        trials = np.where(touched[:, None], nudges, rest[:, None])
+        touched = touched | (model.rate(trials) != at_rest).any(1)
+    moving = (d if t else sympy.S.Zero for d, t in zip(model.diffusion, touched, strict=True))
+    return replace(model, diffusion=tuple(moving))
 
 
 def _weights(model: Model, invasion: Invasion, jacobian: np.ndarray) -> np.ndarray:

@@ -100,7 +100,8 @@ class Pace:
         """The stable step, and the fastest rates of transport, reaction and growth."""
         rates = np.linalg.eigvals(_jacobians(self.model, sample, times))
         moving, reacting = self.transport.stiffness(times), float(np.abs(rates).max())
-        step = SSPRK.sweeps_per_step / max(moving + reacting, 1e-300)
+        # Just short of the limit, at which round-off could take a cell below zero.
+        step = 0.999 * SSPRK.sweeps_per_step / max(moving + reacting, 1e-300)
         return step, moving, reacting, max(float(rates.real.max()), 0.0)
 
     def plan(self, sample: tuple, t: float, stop: float) -> Stretch:
@@ -108,7 +109,7 @@ class Pace:
         state, x, y = sample
         step, moving, reacting, growth = self._limits(sample, np.array([t]))
         if self.timed:
-            ahead = np.linspace(t, min(stop, t + 16 * min(step, self._longest)), 9)
+            ahead = np.linspace(t, min(stop, t + _STRETCH * min(step, self._longest)), 9)
             step, moving, reacting, growth = self._limits(sample, ahead)
         scales, rates = np.abs(state).max(1), self.model.rate(state, t, x, y)
         with np.errstate(all="ignore"):
@@ -126,12 +127,12 @@ class Pace:
         step = min(step, gentle / max(growth, 1e-300), self._longest, stop - t)
         # Within a stretch no field should change by much more than its own size.
         quickest = max(growth, changes.max(), 1e-300)
-        most = 16 if self.timed else _STRETCH
+        most = _STRETCH
         if self.timed or step * max(reacting, quickest) > gentle:
             step, most = self._accurate(sample, t, stop, step, most, tolerance)
         step *= self.coarsen
         needed = ceil((stop - t) / step * (1 - 1e-12))
-        steps = min(needed, most, ceil(min(1 / quickest / step, most)))
+        steps = min(needed, most, ceil(1 / max(quickest * step, 1 / most)))
         end = stop if steps == needed else t + steps * (stop - t) / needed
         if end == t:
             raise self._blow_up(int(np.argmax(changes)), t)
@@ -146,7 +147,7 @@ class Pace:
         def rate(u: np.ndarray, time: np.ndarray) -> np.ndarray:
             return self.model.rate(u, time, x, y)
 
-        present = np.abs(state).max(1)[:, None, None] > 0
+        scales = np.zeros((len(state), 1, 1))
         for _ in range(40):
             count = min(most, max(int((stop - t) / step), 1)) if self.timed else 1
             starts = t + step * np.arange(count)[:, None]
@@ -157,8 +158,11 @@ class Pace:
                 parts = SSPRK.step(rate, u, starts, 0.43 * step)
                 parts = SSPRK.step(rate, parts, starts + 0.43 * step, 0.57 * step)
                 size = np.maximum(np.abs(u), np.abs(parts))
-                size += 1e-3 * size.max((1, 2), keepdims=True) + 1e-300
-                errors = np.where(present, np.abs(whole - parts) / size, 0).max((0, 2)) / tolerance
+                # A field that starts from nothing is judged by what the first trial made of it.
+                largest = np.nan_to_num(size.max((1, 2), keepdims=True), posinf=0)
+                scales = np.where(u.any((1, 2), keepdims=True) | (scales == 0), largest, scales)
+                errors = (np.abs(whole - parts) / (size + 1e-3 * scales + 1e-300)).max((0, 2))
+                errors /= tolerance
             errors = np.nan_to_num(errors, nan=1e9)
             if errors[0] <= 1 or step < 1e-12 * abs(stop):
                 fails = np.flatnonzero(errors > 2)

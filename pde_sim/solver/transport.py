@@ -156,7 +156,7 @@ class Transport:
                 wind *= inside[low] & inside[high]
                 # Centred, plus just enough diffusion to keep every weight non-negative.
                 extra = np.maximum(np.abs(wind) - np.where(wind > 0, backward, forward), 0)
-                forward, backward = forward + extra + wind, backward + extra - wind
+                forward, backward = np.maximum([forward + extra + wind, backward + extra - wind], 0)
             weights[0][low] += forward
             weights[0][high] += backward
             weights[1 + 2 * axis][high] = forward
@@ -179,20 +179,27 @@ class Transport:
     def stiffness(self, times: np.ndarray) -> float:
         """The largest rate at which a cell's content leaves it, at any of `times`."""
         model, fastest = self.model, 0.0
+        outflows = {geometry: self._outflow(geometry, times) for geometry in self.geometries}
         for name, expr, move in zip(model.compartments, model.diffusion, self.moves, strict=True):
             if isinstance(move, Even):
                 diffusivity, rate = model.evaluate([expr, move.stiffness], t=times)
                 model.check_diffusivity(name, diffusivity)
             elif move:
-                if self.changing or move.geometry not in self._outflows:
-                    self.weights(move.geometry, float(times[0]))
                 factor = model.evaluate([move.factor], t=times)
                 model.check_diffusivity(name, factor)
-                rate = factor * self._outflows[move.geometry]
+                rate = factor * outflows[move.geometry]
             else:
                 continue
             fastest = max(fastest, float(rate.max()))
         return fastest
+
+    def _outflow(self, geometry: Geometry, times: np.ndarray) -> float:
+        if self.changing:
+            # The margin is for the times in between.
+            return 1.1 * max(self.weights(geometry, t)[0].max() for t in times[::2])
+        if geometry not in self._outflows:
+            self.weights(geometry, 0.0)
+        return self._outflows[geometry]
 
     @cached_property
     def _fixed(self) -> dict[Geometry, np.ndarray]:
