@@ -54,6 +54,7 @@ def read_features(path: Path, warn: Callable[[str], None]) -> list[Feature]:
             ) from None
         if shape is not None and not shape.is_empty:
             _check_degrees(shapely.get_coordinates(shape), f"{path}: feature {number}")
+            shape = shapely.transform(shape, _unwrapped)
             if not shape.is_valid:
                 repaired.append(f"feature {number}: {shapely.is_valid_reason(shape)}")
                 shape = _polygons(shapely.make_valid(shape, method="structure"))
@@ -93,6 +94,12 @@ def _polygons(shape: Any) -> Any:
     return shapely.MultiPolygon([part for part in parts if part.geom_type == "Polygon"])
 
 
+def _unwrapped(degrees: np.ndarray) -> np.ndarray:
+    """Longitudes within half a turn of the first, so that a shape may lie across the date line."""
+    turns = np.round((degrees[:, 0] - degrees[0, 0]) / 360)
+    return degrees - np.outer(turns, (360, 0))
+
+
 def _check_degrees(points: np.ndarray, place: str) -> None:
     first, second = np.abs(points).max(axis=0)
     if not np.isfinite(points).all():
@@ -125,9 +132,7 @@ class Projection:
                 f"{origin}: units.length: a map needs a known length, not {unit!r}. "
                 'Write units = { length = "km" }, or m, mi or ft.'
             )
-        degrees = shapely.get_coordinates([feature.shape for feature in features])
-        # Longitudes count from one of the outline's, so that it may lie across the date line.
-        degrees[:, 0] = degrees[0, 0] + (degrees[:, 0] - degrees[0, 0] + 180) % 360 - 180
+        degrees = _unwrapped(shapely.get_coordinates([feature.shape for feature in features]))
         lon, lat = (degrees.min(axis=0) + degrees.max(axis=0)) / 2
         transformer = pyproj.Proj(proj="laea", lon_0=lon, lat_0=lat, ellps="WGS84")
         centred = cls(transformer, _METRES[unit.lower()])
@@ -148,6 +153,10 @@ class Projection:
 
 def union(features: list[Feature]) -> Any:
     return _shapely().union_all([feature.shape for feature in features])
+
+
+def holes(shape: Any) -> int:
+    return sum(len(part.interiors) for part in _polygons(shape).geoms)
 
 
 def rings(shape: Any) -> np.ndarray:

@@ -37,6 +37,12 @@ class Atlas:
             self.projection = Projection.around(degrees, unit, model_origin)
             features = self.projection.features(degrees)
             self.outline = geography.union(features)
+            gaps = geography.holes(self.outline) - sum(geography.holes(f.shape) for f in features)
+            if gaps > 0:
+                self.warn(
+                    f"{table['outline'].place}: its features leave {gaps} gap(s) between them, "
+                    "which nothing crosses. If they are not lakes or the like, close them."
+                )
         if table["features"]:
             features = self.features(table["features"])
         if self.outline is not None:

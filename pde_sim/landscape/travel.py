@@ -27,7 +27,7 @@ def speed_of_arrival(arrival: np.ndarray, spacing: tuple[float, ...]) -> np.ndar
 def travel_time(speeds: np.ndarray, sources: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
     """The least time from any cell in `sources`, through cells with a speed above 0. Else inf."""
     shape = speeds.shape
-    speeds, steps = speeds.reshape(shape[0], -1), (*spacing, 0.0)[:2]
+    speeds, steps = speeds.reshape(shape[0], -1), (*spacing, 1.0)[:2]
     with np.errstate(all="ignore"):
         slowness = np.pad(np.where(speeds > 0, 1 / speeds, np.inf), 2, constant_values=np.inf)
     numbers = np.pad(np.arange(speeds.size, dtype=np.int32).reshape(speeds.shape), 2)

@@ -72,7 +72,7 @@ def landscape(place: Place, maps: Mapping[str, np.ndarray], frozen: float | None
     titles = {
         "arrival_time": ("Arrival time", units.time, "plasma"),
         "measured_speed": ("Measured local speed", units.speed, "viridis"),
-        "r0": (f"Local R0{when}", "R0", "cividis"),
+        "r0": (f"Local R0{when}", "R0", "YlOrRd"),
         "theory_speed": (f"Theoretical local speed{when}", units.speed, "viridis"),
     }
     names = [name for name in titles if name in maps]

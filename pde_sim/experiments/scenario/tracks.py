@@ -15,6 +15,8 @@ from wavespeed.position import front_position
 _FEWEST_SAMPLES = 48
 _SHARE = 0.05
 """The level that is followed, as a share of the front's size."""
+_FOURTH = 0.005
+"""A bound on the relative error in speed that goes as (cell / width)⁴."""
 _FELT = 3e-3
 """A track ends when the last cell of its ray passes this share of the level."""
 
@@ -114,7 +116,7 @@ def estimate(
     for halved in (False, True):
         runs.append(coarse(halved))
         runs[-1].finish("Checking the step" if halved else "Checking the grid", progress, until)
-    cells = fine.space.grid.cells
+    cells, coarsest = fine.space.grid.cells, max(fine.space.grid.spacing)
     ratio = max(cells) / max(runs[0].space.grid.cells)
     order = SOLVERS[fine.plan.solver][0]
     shorter = min(runs[0].steps / until / (fine.steps / fine.plan.end), 1.0)
@@ -128,10 +130,12 @@ def estimate(
         own, larger, longer = (each.lately()[0] for each in (track, halved, plain))
         correction = (own - larger) / (ratio**2 - 1)
         step = abs(longer - larger) / (1 - 0.5**order)
+        # The square term can vanish by chance, and then the fourth power is what is left.
+        fourth = _FOURTH * abs(own) * (min(track.ray.spacing, coarsest) / track.width) ** 4
         return Estimate(
             speed=track.fit.speed + correction,
             fit=fit_error(track, len(cells)),
-            grid=abs(correction) * (2.5 if drifts else 1.0),
+            grid=abs(correction) * (2.5 if drifts else 1.0) + fourth,
             step=step * (1.5 * shorter**order + 0.5**order / (ratio**2 - 1)),
         )
 
