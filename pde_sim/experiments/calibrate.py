@@ -90,7 +90,8 @@ def calibrate(
         warnings=(
             *weekly.warnings,
             *_root_warnings(weekly, estimate, parameter),
-            *_fit_warnings(fit, derivative, parameter),
+            *_sparse_warnings(weekly, smoothed, estimate, parameter),
+            *_fit_warnings(fit, derivative, estimate, parameter),
             *_regression_warnings(weekly, regression),
         ),
         model=reduced,
@@ -153,15 +154,32 @@ def _root_warnings(weekly: Weekly, estimate: inversion.Estimate, parameter: str)
     return warnings
 
 
-def _fit_warnings(fit: Fit, derivative: str, parameter: str) -> list[str]:
+def _sparse_warnings(
+    weekly: Weekly, smoothed: np.ndarray, estimate: inversion.Estimate, parameter: str
+) -> list[str]:
+    least = weekly.cases[weekly.cases > 0].min()
+    count = int(np.sum((weekly.cases == 0) & (smoothed < least) & np.isfinite(estimate.values)))
+    sentence = (
+        f"In {count} week{'s' * (count > 1)} with no reported case, the smoothed count is below "
+        f"{least:.3g}. There {parameter} reflects the smoothing more than the data."
+    )
+    return [sentence] if count else []
+
+
+def _fit_warnings(
+    fit: Fit, derivative: str, estimate: inversion.Estimate, parameter: str
+) -> list[str]:
     if fit.r2 is None or fit.r2 >= _CONSISTENT_R2:
         return []
-    remedy = (
-        "The forward difference is biased, and its errors add up: use --derivative spline."
-        if derivative == "forward"
-        else "Weekly values cannot follow a rough series: smooth more with --sigma, and check "
-        "the population with --set."
-    )
+    if derivative == "forward":
+        remedy = "The forward difference is biased, and its errors add up: use --derivative spline."
+    elif inversion.NO_CASES in estimate.reasons:
+        remedy = (
+            "The model's infection never reaches 0, so it cannot follow weeks with no cases: "
+            "smooth more with --sigma, or give it one outbreak at a time."
+        )
+    else:
+        remedy = "Weekly values cannot follow a rough series: smooth more with --sigma."
     return [
         f"The model run with {parameter}(t) strays from the cases (R² = {fit.r2:.3g}). {remedy}"
     ]

@@ -93,6 +93,11 @@ def test_weeks_with_no_root_are_reported(cli, tmp_path):
     assert "2 weeks (no cases): 2010-01-04, 2010-02-15" in outcome.err
 
 
+def test_an_estimate_from_the_tails_of_the_kernels_is_flagged(tmp_path):
+    result = pde_sim.calibrate(saved(tmp_path, [0] * 10 + [3] + [0] * 10))
+    assert "In 20 weeks with no reported case" in result.warnings[0]
+
+
 def test_nothing_of_the_test_period_reaches_the_training(tmp_path):
     def series(cases, heat):
         result = pde_sim.calibrate(saved(tmp_path, cases, heat=heat), climate="heat", lags=[0, 2])
