@@ -47,6 +47,19 @@ def _pointer(context: Any, address: Any) -> Any:
 
 
 @intrinsic
+def _prefetch(context: Any, address: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, whole = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, whole, whole, whole])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        # For reading, into the second-level cache, as data.
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), *map(whole, (0, 2, 1))])
+        return context.get_dummy_value()
+
+    return types.void(intp), build
+
+
+@intrinsic
 def _call(context: Any, address: Any, arguments: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         *addresses, count = (builder.extract_value(values[1], k) for k in range(6))
@@ -152,6 +165,7 @@ def _sweep(
     low, high = max(left - sweeps * reach, 0), min(right + sweeps * reach, columns)
     count = high - low
     rounded = (count + PAD - 1) // PAD * PAD
+    first_write = sweeps - np.count_nonzero(mixes[:-1, 2])
     for lead in range(max(top - sweeps * tall, 0), bottom + sweeps * tall):
         slot = lead % slots
         for field in range(fields if lead < rows else 0):
@@ -162,6 +176,14 @@ def _sweep(
             for j in range(PAD):
                 y[count + j] = 0.0
         for sweep in range(sweeps):
+            # Ask for the rows of the next round bit by bit, so that they arrive during this one.
+            for item in range(sweep, 2 * fields * tall, sweeps):
+                if item < fields:
+                    ahead = _address(source, item, lead + 1, low)
+                else:
+                    ahead = _address(target, item - fields, lead + 1 - first_write, left)
+                for line in range(0, 8 * count + 63, 64):
+                    _prefetch(ahead + line)
             r, slack = lead - (sweep + 1) * tall, (sweeps - 1 - sweep) * tall
             down = slot
             mid = down - tall if down >= tall else slots - 1
