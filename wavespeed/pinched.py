@@ -35,7 +35,7 @@ def pinched_spread(edge: LeadingEdge, growth: float) -> Spread | None:
         for start in starts
         for rate in np.linalg.eigvals(edge.matrix(start))
     )
-    last = np.inf
+    last = complex(np.inf)
     for speed, decay, rate in sorted(filter(None, found), key=lambda root: -root[0]):
         if not np.isclose(decay, last, rtol=1e-6, atol=0) and _pinched(edge, speed, decay, rate):
             return Spread(speed, decay.real, growth)

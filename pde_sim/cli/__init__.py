@@ -44,8 +44,6 @@ def _root(
 
 
 for _name in COMMANDS:
-    if not __import__("os").path.exists(f"{__path__[0]}/{_name}.py"):  # TEMPORARY
-        continue
     app.command(_name)(import_module(f"pde_sim.cli.{_name}").command)
 
 

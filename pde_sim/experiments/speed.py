@@ -12,10 +12,10 @@ from pde_sim.analysis.ahead import NoFront, state_ahead
 from pde_sim.analysis.reproduction import r0
 from pde_sim.analysis.theory import Theory, dispersion_curve, theory, verdict
 from pde_sim.errors import InputError
-from pde_sim.experiments.measurement import Outcome, Simulation, measure
-from pde_sim.experiments.release import release
+from pde_sim.experiments.front.measurement import Outcome, Simulation, measure
+from pde_sim.experiments.front.release import release
+from pde_sim.experiments.front.window import Track
 from pde_sim.experiments.result import Figures, ModelResult, model_title
-from pde_sim.experiments.window import Track
 from pde_sim.model.functions import X
 from pde_sim.model.model import Exprs, Invasion, Model
 from pde_sim.model.reader import ModelLike, load_model

@@ -8,7 +8,7 @@ from math import ceil
 import numpy as np
 
 from pde_sim.errors import ComputationError
-from pde_sim.experiments.release import Release
+from pde_sim.experiments.front.release import Release
 from pde_sim.solver.equation import WindowPDE
 from pde_sim.solver.stepping import make_stepper
 from wavespeed.position import front_position

@@ -11,8 +11,8 @@ from math import ceil
 
 import numpy as np
 
-from pde_sim.experiments.release import Release
-from pde_sim.experiments.window import Design, TooCostlyError, Track, follow
+from pde_sim.experiments.front.release import Release
+from pde_sim.experiments.front.window import Design, TooCostlyError, Track, follow
 from pde_sim.output.progress import bar
 from pde_sim.solver.stepping import SOLVERS
 from wavespeed.fit import fit_speed

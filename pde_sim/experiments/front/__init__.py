@@ -1,0 +1,1 @@
+"""The simulation behind `speed`: one front on an endless line."""
