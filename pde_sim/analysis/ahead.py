@@ -1,5 +1,6 @@
 """The invader-free state ahead of a front, and the invaders' equations linearised about it."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -7,16 +8,16 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy import ordered
 
-from pde_sim.analysis.newton import distinct
+from pde_sim.analysis.newton import BLUR, distinct
 from pde_sim.analysis.residents import INVADED, NONE, STABLE, UNSTABLE, Residents
-from pde_sim.analysis.steady import ORIGIN, emptied
-from pde_sim.errors import ComputationError, InputError
+from pde_sim.analysis.steady import NEUTRAL, ORIGIN, emptied
+from pde_sim.errors import ComputationError, InputError, PdeSimError
 from pde_sim.model.functions import Step
 from pde_sim.model.model import Exprs, Invasion, Model, derivatives
 
 _CHUNK = 50_000
 _LADDER = 4.0 ** np.array(sorted(range(-6, 16), key=abs))[:, None]
-_SOLVED: dict[tuple[object, ...], np.ndarray] = {}
+_SOLVED: dict[tuple[object, bytes], np.ndarray] = {}
 """Recent states ahead, by all that they depend on. Most of a model's parameters are not in it."""
 
 
@@ -33,18 +34,51 @@ def state_ahead(model: Model, invasion: Invasion) -> np.ndarray:
 
     It is the one that `ahead` picks; else a non-negative one that is stable without invaders.
     """
-    invaders = tuple(model.symbols[i] for i in model.indices(invasion.invaders))
-    given = (*model.initial.items(), *invasion.ahead.items())
-    exprs = (*emptied(model.rates, invaders), *(expr for _, expr in given))
-    values = model.evaluate(_coefficients(exprs, model.symbols)).tobytes()
-    key = (model.symbols, model.rates, invaders, given, len(invasion.ahead), values)
+    equations, coefficients = _problem(model, invasion)
+    key = (equations, model.evaluate(coefficients).tobytes())
     if (state := _SOLVED.get(key)) is None:
         residents = Residents(model, invasion)
         state = residents.states(_choose(residents, ORIGIN)[None])[:, 0]
-        if len(_SOLVED) > 2000:
-            _SOLVED.clear()
-        _SOLVED[key] = state
+        _remember({key: state})
     return state.copy()
+
+
+def foresee(model: Model, invasion: Invasion, values: Mapping[str, np.ndarray]) -> None:
+    """Solve at once for many values of one or two parameters, so that `state_ahead` is quick.
+
+    Whatever is not a plain case, with one strictly stable state, is left to `state_ahead`.
+    """
+    equations, coefficients = _problem(model, invasion)
+    if invasion.ahead or model.reach(coefficients) - {"t"}:
+        return
+    places = np.zeros((3, len(next(iter(values.values())))))
+    places[1 : 1 + len(values)] = list(values.values())
+    try:
+        # The coordinates x and y stand in for the parameters.
+        spread = model.with_parameters(**dict(zip(values, "xy", strict=False)))
+        states = states_ahead(spread, invasion, *places)
+        residents = Residents(spread, invasion, places)
+    except (PdeSimError, np.linalg.LinAlgError):
+        return
+    plain = residents.growth(states[residents.present].T, places) < -NEUTRAL
+    plain &= np.isfinite(states).all(axis=0)
+    inputs = spread.evaluate(coefficients, None, *places)
+    _remember({(equations, inputs[:, i].tobytes()): states[:, i] for i in np.flatnonzero(plain)})
+
+
+def _problem(model: Model, invasion: Invasion) -> tuple[object, Exprs]:
+    """All that the state ahead depends on: the equations, and the coefficients in them."""
+    invaders = tuple(model.symbols[i] for i in model.indices(invasion.invaders))
+    given = (*model.initial.items(), *invasion.ahead.items())
+    exprs = (*emptied(model.rates, invaders), *(expr for _, expr in given))
+    equations = (model.symbols, model.rates, invaders, given, len(invasion.ahead))
+    return equations, _coefficients(exprs, model.symbols)
+
+
+def _remember(states: Mapping[tuple[object, bytes], np.ndarray]) -> None:
+    if len(_SOLVED) > 5000:
+        _SOLVED.clear()
+    _SOLVED.update(states)
 
 
 @lru_cache(maxsize=256)
@@ -58,7 +92,7 @@ def _candidates(residents: Residents, reference: np.ndarray, place: np.ndarray) 
         return residents.solve(reference[None], reference, place).points
     starts = np.vstack([residents.scattered(reference, 60), _LADDER * reference])
     found = distinct(residents.solve(starts, reference, place, steps=40))
-    if not (residents.grades(found, place) == STABLE).any():
+    if not (residents.growth(found[(found >= 0).all(axis=1)], place) <= NEUTRAL).any():
         found = distinct(residents.solve(residents.scattered(reference, 600), reference, place))
     return found
 
@@ -164,7 +198,8 @@ def _choose_many(residents: Residents, places: np.ndarray) -> np.ndarray:
         if not todo.any():
             return
         here, wanted = places[:, todo], reference[todo]
-        points = residents.solve(np.broadcast_to(starts, best.shape)[todo], wanted, here).points
+        points, noise = residents.solve(np.broadcast_to(starts, best.shape)[todo], wanted, here)
+        points[(points != 0) & (np.abs(points) < BLUR * noise)] = np.nan
         grades = residents.grades(points, here)
         merits = residents.merit(points, grades, wanted)
         better = merits > merit[todo]

@@ -49,7 +49,8 @@ def _half(
             step /= 3
             continue
         points.append(found)
-        if last:
+        upright = len(points) > 40 and np.ptp([p[-1] for p in points[-40:]]) < 1e-4
+        if last or (upright and step == _LONGEST):  # The second runs off to infinity.
             break
         if len(points) > 10 and np.linalg.norm((found - start) / scale) < step:
             return [*points, start]

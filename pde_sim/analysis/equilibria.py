@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pde_sim.analysis.ahead import invader_slopes
-from pde_sim.analysis.newton import Roots, distinct
+from pde_sim.analysis.newton import BLUR, Roots, distinct
 from pde_sim.analysis.residents import Residents
 from pde_sim.analysis.routh import RouthTable, routh_table
 from pde_sim.analysis.steady import NEUTRAL, ORIGIN, Steady
@@ -72,7 +72,7 @@ def other_states(
     points, noise = whole.solve(whole.scattered(reference, count, signed=True), reference, place)
     if invasion is not None:
         # Near a threshold, an invader-free state is approached slowly and its zeros are blurred.
-        present = (np.abs(points) > 1e3 * noise)[:, whole.model.indices(invasion.invaders)]
+        present = (np.abs(points) > BLUR * noise)[:, whole.model.indices(invasion.invaders)]
         points, noise = points[present.any(axis=1)], noise[present.any(axis=1)]
     return distinct(Roots(points, noise))
 

@@ -11,6 +11,9 @@ Linearise = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 _ROUND_OFF = 16 * np.finfo(float).eps
 _RESIDUAL = 1e-12
 
+BLUR = 4 * _RESIDUAL / _ROUND_OFF
+"""At a double root, the residual test is met up to this many times the noise away from it."""
+
 
 class Roots(NamedTuple):
     points: np.ndarray
@@ -83,8 +86,7 @@ def distinct(roots: Roots, limit: int = 200) -> np.ndarray:
     kept: list[np.ndarray] = []
     while len(points) and len(kept) < limit:
         kept.append(points[0])
-        # At a double root the residual test is met some way off, where the noise is large too.
-        reach = 1e-7 * np.abs(points) + 4 * _RESIDUAL / _ROUND_OFF * noise
+        reach = 1e-7 * np.abs(points) + BLUR * noise
         other = (np.abs(points - points[0]) > reach).any(axis=1)
         points, noise = points[other], noise[other]
     return np.array(kept).reshape(len(kept), roots.points.shape[1])

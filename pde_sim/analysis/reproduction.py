@@ -132,6 +132,11 @@ def _fault(model: Model, invasion: Invasion, new: np.ndarray, moves: np.ndarray)
         )
     elif (moves - np.diag(np.diag(moves)) > 0).any():
         reason = "apart from new infections, one invader removes another"
+    elif not invasion.new_infections:
+        return (
+            "There is no R0, because the equations have no separate losses of invaders. "
+            "The growth rate takes its place."
+        )
     else:
         reason = "the invaders do not die out when new infections are taken away"
     return (

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _STABILITY = {True: "stable", False: "unstable", None: "marginal"}
 _MOST_IN_DETAIL = 6
+_MOST_EQUILIBRIA = 10
+_MOST_BRANCHES = 20
 
 
 def numbers(result: AnalyzeResult) -> Iterator[Block]:
@@ -88,18 +90,20 @@ def _bifurcation(diagram: Bifurcation) -> Iterator[Block]:
         yield "This range holds no threshold."
     for fold in diagram.folds:
         yield f"Fold at {name} = {number(fold, 4)}: two endemic states meet and vanish."
+    blur = 0.0 if diagram.log else 1e-6 * (high - low)
     rows = [
         (
             branch.kind,
             _STABILITY[branch.stable],
-            number(branch.values.min(), 3),
-            number(branch.values.max(), 3),
+            *(number(end * (abs(end) > blur), 3) for end in np.sort(branch.values)[[0, -1]]),
             "has negative entries" if branch.negative else "",
         )
-        for branch in diagram.branches
+        for branch in diagram.branches[:_MOST_BRANCHES]
     ]
     if rows:
         yield Table(rows, ("Branch", "Stability", "From about", "To", ""))
+    if len(rows) < len(diagram.branches):
+        yield f"These are {len(rows)} of {len(diagram.branches)} branches. --json gives all."
 
 
 def _next_generation(result: AnalyzeResult) -> Iterator[Block]:
@@ -134,7 +138,7 @@ def _sensitivity(result: AnalyzeResult) -> Iterator[Block]:
 
 
 def _equilibria(result: AnalyzeResult) -> Iterator[Block]:
-    model, found = result.model, result.equilibria
+    model, found = result.model, result.equilibria[:_MOST_EQUILIBRIA]
     yield Heading("Equilibria")
     if model.varying(model.rates):
         yield "None are listed, because the rates vary in time or space."
@@ -153,6 +157,8 @@ def _equilibria(result: AnalyzeResult) -> Iterator[Block]:
     if any(e.negative for e in found):
         rows.append(("negative", *(", ".join(e.negative) or "-" for e in found)))
     yield Table(rows, ("", *(f"E{count}" for count in range(1, len(found) + 1))))
+    if len(found) < len(result.equilibria):
+        yield f"These are {len(found)} of {len(result.equilibria)} found. --json gives all."
     if any(e.negative for e in found):
         yield "A state with negative entries solves the equations, but no population can be in it."
     detailed = [(n, e) for n, e in enumerate(found, 1) if e.stable or not e.negative]

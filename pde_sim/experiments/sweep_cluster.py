@@ -1,10 +1,11 @@
 """The points of a sweep on a Dask cluster. Its workers get the model as text, and need no disk."""
 
 import contextlib
+import logging
 import queue
 import sys
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 import pde_sim
@@ -16,18 +17,26 @@ _EMPTY_SECONDS = 300
 _INSTALL = f"Install pde-sim {pde_sim.__version__} for the scheduler and for every worker."
 
 
-def connect(address: str) -> Any:
-    """A client, for use in a `with` block."""
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client. Dask's own log is off meanwhile, since its failures are reported in sentences."""
     distributed = require_extra("distributed", "dask", "--scheduler")
     example = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
     if not address.strip():
         raise InputError(f"--scheduler: this is empty. {example}")
-    try:
-        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError, RuntimeError, AssertionError) as error:
-        raise InputError(f"--scheduler {address}: cannot be used ({error}). {example}") from None
-    except OSError:
-        raise InputError(f"--scheduler {address}: no Dask scheduler answers. {example}") from None
+    with distributed.utils.silence_logging_cmgr(logging.CRITICAL):
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (ValueError, TypeError, RuntimeError, AssertionError) as error:
+            raise InputError(
+                f"--scheduler {address}: cannot be used ({error}). {example}"
+            ) from None
+        except OSError:
+            raise InputError(
+                f"--scheduler {address}: no Dask scheduler answers. {example}"
+            ) from None
+        with client:
+            yield client
 
 
 def on_cluster(
@@ -59,8 +68,9 @@ def on_cluster(
     except ComputationError:
         raise
     except Exception as error:
+        reason = str(error).partition("\n")[0]
         raise ComputationError(
-            f"The cluster failed ({type(error).__name__}: {error!s:.200}). Check that its "
+            f"The cluster failed ({type(error).__name__}: {reason:.200}). Check that its "
             f"scheduler is running. {_INSTALL} With --out, the same command then resumes."
         ) from None
     finally:

@@ -4,13 +4,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 import pde_sim
+from pde_sim.analysis.ahead import foresee
 from pde_sim.analysis.reproduction import r0
 from pde_sim.analysis.theory import Theory, theory
 from pde_sim.errors import InputError, PdeSimError
 from pde_sim.experiments.recipe import Recipe, rebuild
 from pde_sim.output.folder import jsonable
 from wavespeed.verdict import Measured
+
+_TOGETHER = 1000
 
 Point = tuple[float, ...]
 """A value for each varied parameter."""
@@ -106,4 +111,10 @@ def compute_batch(study: Study, points: Sequence[Point]) -> list[tuple[Point, Ro
 
 
 def compute_each(study: Study, points: Sequence[Point]) -> Iterator[tuple[Point, Row]]:
-    return ((point, compute(study, point)) for point in points)
+    for first in range(0, len(points), _TOGETHER):
+        group = points[first : first + _TOGETHER]
+        if study.theory_only and len(group) > 50:
+            model = rebuild(study.recipe)
+            values = dict(zip(study.names, np.transpose(group), strict=True))
+            foresee(model, model.invasion(study.invasion), values)
+        yield from ((point, compute(study, point)) for point in group)

@@ -113,8 +113,9 @@ def _narrowed(
         value = ends[0] + float(np.clip(share, 1e-3, 1 - 1e-3)) * (ends[1] - ends[0])
         if np.isnan(side := trials.side(value)):
             break
-        if side == 0:
-            return [(value, _error(trials, value, ends))]
+        error = _error(trials, value, ends)
+        if side == 0 or (smooth and error <= tolerance * abs(value)):
+            return [(value, error)]
         moved = int(side == trials.side(right))
         ends[moved], weights[moved] = value, trials.excess(value)[0]
         if moved == last:

@@ -51,8 +51,7 @@ def sensitivity(indices: Mapping[str, Mapping[str, float | None]]) -> Figure:
 def bifurcation(diagram: Bifurcation, model: Model, track: str) -> Figure:
     figure, (axes,) = panels(size=(6.4, 4.4))
     labelled, top = set(), 0.0
-    # A branch may run off to infinity, so the height is that of its bulk.
-    grid = (np.geomspace if diagram.log else np.linspace)(*diagram.range, 41)[1:-1]
+    spaced = np.geomspace if diagram.log else np.linspace
     for branch in diagram.branches:
         stability, style = _LINES[branch.stable]
         label = f"{branch.kind}, {stability}" + (
@@ -66,6 +65,8 @@ def bifurcation(diagram: Bifurcation, model: Model, track: str) -> Figure:
         if label not in labelled:
             labelled.add(label)
             line.set_label(label)
+        # A branch may run off to infinity, so the height is that of its bulk.
+        grid = spaced(branch.values.min(), branch.values.max(), 41)[1:-1]
         nearest = np.abs(branch.values - grid[:, None]).argmin(axis=1)
         top = max(top, min(amounts.max(), 5 * np.quantile(amounts[nearest], 0.9)))
     for threshold in diagram.thresholds:

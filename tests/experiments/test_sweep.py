@@ -108,3 +108,13 @@ def test_force_starts_again(cli, computed):
 def test_bad_settings_are_refused_before_any_work(cli, tmp_path, extra):
     assert cli(*THEORY, *extra).status == 2
     assert not (tmp_path / "o").exists()
+
+
+@pytest.mark.parametrize("invasion", ["dengue", "mosquito"])
+def test_a_fine_grid_has_the_right_state_ahead_at_every_point(invasion):
+    vary = {"alpha": "0:2:9", "k": "1e-7:1e-4:6:log"}
+    rows = pde_sim.sweep("sir-asi", vary=vary, invasion=invasion, theory_only=True).rows
+    for row in rows:
+        alpha, k = row.parameters["alpha"], row.parameters["k"]
+        dengue = (4.173747e-5 / k / 0.95 * max(1 - 0.5 / (alpha or 0.1), 0)) ** 0.5
+        assert row.r0 == approx(dengue if invasion == "dengue" else 2 * alpha, rel=1e-6, abs=1e-6)
