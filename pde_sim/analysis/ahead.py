@@ -101,8 +101,8 @@ def _choose(residents: Residents, place: np.ndarray) -> np.ndarray:
     (reference,) = residents.reference(place)
     if (columns := residents.nonlinear) and not residents.given:
         # The usual case, quickly: a stable state in which every population is present.
-        points = residents.solve(_LADDER * reference, reference, place, 14, race=columns).points
-        points = points[(points[:, columns] > 0).all(axis=1)][:1]
+        points, noise = residents.solve(_LADDER * reference, reference, place, 14, race=columns)
+        points = points[(points > BLUR * noise)[:, columns].all(axis=1)][:1]
         if len(points) and residents.grades(points, place)[0] == STABLE:
             return points[0]
     points = _candidates(residents, reference, place)
