@@ -1,5 +1,8 @@
 """The ``pde-sim`` command. Each module here is a thin wrapper over one function of `pde_sim`."""
 
+# Importing cli/list.py hides the built-in `list` here, so annotations must not be evaluated.
+from __future__ import annotations
+
 import io
 import sys
 from importlib import import_module

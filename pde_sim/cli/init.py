@@ -1,6 +1,5 @@
 """``pde-sim init``."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,9 +7,6 @@ import typer
 
 import pde_sim
 from pde_sim.cli import options
-
-# Importing the module `list` hides the built-in of that name in the package, which needs it.
-vars(sys.modules["pde_sim.cli"]).pop("list", None)
 
 
 def command(

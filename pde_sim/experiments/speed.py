@@ -11,9 +11,9 @@ import numpy as np
 from pde_sim.analysis.ahead import NoFront, state_ahead
 from pde_sim.analysis.reproduction import r0
 from pde_sim.analysis.theory import Theory, dispersion_curve, theory, verdict
-from pde_sim.errors import InputError
 from pde_sim.experiments.front.measurement import Outcome, Simulation, measure
 from pde_sim.experiments.front.release import release
+from pde_sim.experiments.front.tolerance import check_tolerance
 from pde_sim.experiments.front.window import Track
 from pde_sim.experiments.result import Figures, ModelResult, model_title
 from pde_sim.model.functions import X
@@ -134,8 +134,7 @@ def speed(
     The grid, step and duration are chosen and refined until the measured speed is within the
     relative `tolerance`. With `out`, the result, figures and report go to that folder.
     """
-    if not 1e-8 <= tolerance <= 0.1:
-        raise InputError(f"--tolerance: {tolerance:g} is out of range. Give 1e-8 to 0.1.")
+    check_tolerance(tolerance)
     check_solver(solver)
     model = load_model(model, preset=preset, parameters=parameters)
     front = model.invasion(invasion)

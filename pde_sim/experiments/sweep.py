@@ -6,13 +6,14 @@ from itertools import product
 from pathlib import Path
 
 from pde_sim.errors import InputError
-from pde_sim.experiments import sweep_journal
 from pde_sim.experiments.recipe import Recipe
 from pde_sim.experiments.result import model_title
-from pde_sim.experiments.sweep_cluster import connect, on_cluster
-from pde_sim.experiments.sweep_local import cores, on_cores
-from pde_sim.experiments.sweep_points import Point, Row, Study, check_varied, compute_each
-from pde_sim.experiments.sweep_result import FILES, SweepResult, row_warnings
+from pde_sim.experiments.scan.cluster import connect, on_cluster
+from pde_sim.experiments.scan.journal import NAME as JOURNAL
+from pde_sim.experiments.scan.journal import Journal
+from pde_sim.experiments.scan.local import cores, on_cores
+from pde_sim.experiments.scan.points import Point, Row, Study, check_varied, compute_each
+from pde_sim.experiments.scan.result import FILES, SweepResult, row_warnings
 from pde_sim.inputs.ranges import Vary, read_axes
 from pde_sim.model.model import Model
 from pde_sim.model.reader import ModelLike, load_model
@@ -61,7 +62,7 @@ def sweep(
     study = Study(Recipe.of(model), chosen.name, names, theory_only, tolerance, solver)
     study.check()
     points = list(product(*(axis.values for axis in axes)))
-    journal = None if out is None else sweep_journal.Journal(Path(out), study)
+    journal = None if out is None else Journal(Path(out), study)
     rows = _earlier(journal, resume, force) if journal else {}
     todo = [point for point in points if point not in rows]
     ends = ({n: v for n, v in zip(names, p, strict=True) if v} for p in (points[0], points[-1]))
@@ -72,7 +73,7 @@ def sweep(
         if journal:
             journal.start(rows)
             # Without the result that is being replaced, the folder reads as unfinished.
-            folder.record_files(journal.path.parent, [sweep_journal.NAME])
+            folder.record_files(journal.path.parent, [JOURNAL])
         meter = stack.enter_context(bar("Sweeping", len(todo), progress))
         size = _QUICK_BATCH if quick else 1
         batches = [todo[first : first + size] for first in range(0, len(todo), size)]
@@ -99,7 +100,7 @@ def sweep(
         _axes=axes,
     )
     if out is not None:
-        result._write(Path(out), True, (sweep_journal.NAME,))
+        result._write(Path(out), True, (JOURNAL,))
     return result
 
 
@@ -110,11 +111,11 @@ def _varies(model: Model, values: dict[str, float]) -> bool:
         return bool(model.varies)
 
 
-def _earlier(journal: sweep_journal.Journal, resume: bool, force: bool) -> dict[Point, Row]:
+def _earlier(journal: Journal, resume: bool, force: bool) -> dict[Point, Row]:
     """The rows to keep from an earlier sweep in the folder, which must else be free."""
     out = journal.path.parent
     if force or not journal.path.is_file():
-        folder.check_free(out, force, (*FILES, sweep_journal.NAME))
+        folder.check_free(out, force, (*FILES, JOURNAL))
         return {}
     if not resume and (out / "result.json").exists():
         raise InputError(

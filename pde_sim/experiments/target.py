@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 from pde_sim.errors import InputError
 from pde_sim.experiments.recipe import Recipe
 from pde_sim.experiments.result import Figures, ModelResult, model_title
-from pde_sim.experiments.sweep_points import Row, Study, check_varied, compute
-from pde_sim.experiments.sweep_result import measurements, row_warnings, table
-from pde_sim.experiments.target_answer import Search
-from pde_sim.experiments.target_search import Linear, Trials, by_theory
+from pde_sim.experiments.scan.answer import Search
+from pde_sim.experiments.scan.points import Row, Study, check_varied, compute
+from pde_sim.experiments.scan.result import measurements, row_warnings, table
+from pde_sim.experiments.scan.search import Linear, Trials, by_theory
 from pde_sim.inputs.ranges import Axis, Span, Vary, read_span
 from pde_sim.model.reader import ModelLike, load_model
 from pde_sim.output import folder

@@ -25,7 +25,7 @@ MAX_POWER = 100
 
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}|\*\*|\S")
-_PASTED = str.maketrans("−×·", "-**")
+_PASTED = str.maketrans("−–×·", "--**")
 _GRAMMAR = "An expression holds numbers, names, + - * / ^, brackets and functions, not code."
 
 

@@ -101,7 +101,9 @@ class _Generator:
             return "cell"
         return "map" if reach - {"t"} else "scalar"
 
-    def split(self, expr: sympy.Expr, operation: type[sympy.Expr]) -> tuple[sympy.Expr, list[sympy.Expr]]:
+    def split(
+        self, expr: sympy.Expr, operation: type[sympy.Expr]
+    ) -> tuple[sympy.Expr, list[sympy.Expr]]:
         """The scalar part of a sum or product, and its other parts, hoisted."""
         parts: dict[str, list[sympy.Expr]] = {"scalar": [], "map": [], "cell": []}
         for part in operation.make_args(expr):

@@ -4,7 +4,8 @@ import pytest
 from pytest import approx
 
 import pde_sim
-from pde_sim.experiments import sweep, sweep_points
+from pde_sim.experiments import sweep
+from pde_sim.experiments.scan import points as sweep_points
 
 THEORY = ("sweep", "fisher-kpp", "--theory-only", "--vary", "r=1:4:4", "--out", "o")
 

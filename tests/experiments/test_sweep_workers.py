@@ -10,9 +10,10 @@ import pytest
 from pytest import approx
 
 import pde_sim
-from pde_sim.experiments import sweep_cluster, sweep_local
-from pde_sim.experiments.sweep_journal import Journal
-from pde_sim.experiments.sweep_result import SweepResult
+from pde_sim.experiments.scan import cluster as sweep_cluster
+from pde_sim.experiments.scan import local as sweep_local
+from pde_sim.experiments.scan.journal import Journal
+from pde_sim.experiments.scan.result import SweepResult
 from pde_sim.experiments.worker import Worker
 
 GROWTH = np.linspace(1, 4, 1200)

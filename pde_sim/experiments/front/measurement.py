@@ -22,7 +22,7 @@ Judge = Callable[[Measured, float], tuple[str, str]]
 """From a measurement, and a speed too slow to be held to a relative tolerance, to a verdict."""
 
 # In cells times fields times tuned steps: about two minutes in all.
-BUDGET = 2e10
+BUDGET = 1e10
 _COARSER = 1.5
 _SAMPLES = 96
 _COSTLY = (
@@ -80,7 +80,7 @@ class _Measurement:
             scales = self.pilot(grows)
             if scales is None:
                 return Outcome(Measured(), *judge(Measured(), 0.0))
-            slowest = 0.01 * scales.length / scales.time
+            slowest = max(0.01 * scales.length / scales.time, 0.1 * self.start.drift)
             tightness = min(tolerance, 4e-4) / 1e-4
             fineness, span, doubts = 0.2 * tightness**0.25, 300 / tightness**0.5, 0
             for _ in range(8):
@@ -172,12 +172,11 @@ class _Measurement:
             # Brunet and Derrida's shift, from a tail that ends where float64 does.
             grid += abs(fit.speed) * np.pi**2 / min(fine.depth, 550) ** 2
         lag = (fit.lag, fit.lag_error) if self.start.saturates else (None, None)
-        duration, cells = fine.interval * fine.samples, len(track.x)
+        sizes, cells = (spacing, track.step, fine.interval * fine.samples), len(track.x)
+        rest = fine.level, fit.error, grid
         return (
             Measured(fit.speed, fit.error + float(grid), *lag),
-            Simulation(
-                self.solver, spacing, track.step, duration, cells, fine.level, fit.error, grid
-            ),
+            Simulation(self.solver, *map(float, sizes), cells, *map(float, rest)),
             track,
         )
 

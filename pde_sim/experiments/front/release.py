@@ -36,6 +36,7 @@ class Release:
     """If the coefficients repeat along `axis`: 0, the places where they jump, and the period."""
     length: float
     time: float
+    drift: float
     saturates: bool
     weights: np.ndarray
 
@@ -87,7 +88,9 @@ def release(model: Model, invasion: Invasion, linear: Theory) -> Release | None:
     weights = _weights(model, invasion, invader_jacobian(model, invasion, state, **place))
     if axis is None:
         model = _without_idle_movement(model, state, behind)
-    return Release(model, invasion, rest, behind, axis, ends, length, time, saturates, weights)
+    return Release(
+        model, invasion, rest, behind, axis, ends, length, time, drift, saturates, weights
+    )
 
 
 def _without_idle_movement(model: Model, rest: np.ndarray, behind: np.ndarray) -> Model:

@@ -31,7 +31,7 @@ class Design:
     samples: int
     level: float
     depth: float
-    """The window holds the tail down to exp(-depth) of the release."""
+    """The window holds the tail down to exp(-depth) of the front."""
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,6 @@ class _Window:
         self._frame(0.0)
         share = np.exp(-((np.maximum(self.x, 0) / design.length) ** 2))
         self.state = start.rest(0.0, self.x) * (1 - share) + np.outer(start.behind, share)
-        self.sizes = np.abs(self.state).max(1, keepdims=True)
 
     @property
     def x(self) -> np.ndarray:
@@ -155,6 +154,8 @@ class _Window:
         # A retreating front needs more of its wake, which repeats what is there.
         self.state[:, kept] = old[:, np.where(cells < 0, cells % unit, cells)[kept]]
         self.state[:, ~kept] = self.start.rest(t, self.x[~kept])
+        # Against a wind, what reached the open end would grow there and blow back in.
+        self.state[self.invaders, self.tip + 1 - self.first :] = 0
 
     def advance(self, before: float, now: float, allowed: float) -> None:
         """Step to `now`. If the front or its tail comes near an end, widen and start again."""
@@ -177,12 +178,14 @@ class _Window:
             self.state = saved
 
     def _last_disturbed(self, t: float) -> int:
-        floors = np.maximum(self.sizes * np.exp(-self.design.depth), 1e-240)
+        # A lean season may lower the whole front, and its tail with it.
+        sizes = np.abs(self.state).max(1, keepdims=True)
+        floors = np.maximum(sizes * np.exp(-self.design.depth), 1e-240)
         disturbed = (np.abs(self.state) > floors)[self.invaders].any(0)
         if self.start.axis is None:
             rest = self.start.rest(t, np.zeros(1))
-            residents = np.abs(self.state - rest) > 1e-7 * self.sizes
-            disturbed |= residents[self.sizes[:, 0] > 0].any(0)
+            residents = np.abs(self.state - rest) > 1e-7 * sizes
+            disturbed |= residents.any(0)
         return int(np.flatnonzero(disturbed)[-1]) if disturbed.any() else 0
 
     def _solve(self, saved: np.ndarray, before: float, now: float, allowed: float) -> None:

@@ -11,6 +11,7 @@ from pde_sim.analysis.ahead import foresee
 from pde_sim.analysis.reproduction import r0
 from pde_sim.analysis.theory import Theory, theory
 from pde_sim.errors import InputError, PdeSimError
+from pde_sim.experiments.front.tolerance import check_tolerance
 from pde_sim.experiments.recipe import Recipe, rebuild
 from pde_sim.output.folder import jsonable
 from wavespeed.verdict import Measured
@@ -35,8 +36,7 @@ class Study:
 
     def check(self) -> None:
         """Refuse settings with which every simulation would fail."""
-        if not 1e-8 <= self.tolerance <= 0.1:
-            raise InputError(f"--tolerance: {self.tolerance:g} is out of range. Give 1e-8 to 0.1.")
+        check_tolerance(self.tolerance)
         if self.solver != "tuned":
             from pde_sim.solver.stepping import check_solver
 

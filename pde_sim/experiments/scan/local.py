@@ -5,7 +5,7 @@ import queue
 import threading
 from collections.abc import Generator, Sequence
 
-from pde_sim.experiments.sweep_points import Point, Row, Study, compute_each, lost
+from pde_sim.experiments.scan.points import Point, Row, Study, compute_each, lost
 from pde_sim.experiments.worker import Worker, WorkerLost
 
 _ATTEMPTS = 3

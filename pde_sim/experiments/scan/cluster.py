@@ -10,7 +10,7 @@ from typing import Any
 
 import pde_sim
 from pde_sim.errors import ComputationError, InputError, require_extra
-from pde_sim.experiments.sweep_points import Point, Row, Study, compute_batch, lost
+from pde_sim.experiments.scan.points import Point, Row, Study, compute_batch, lost
 
 _CONNECT_SECONDS = 10
 _EMPTY_SECONDS = 300

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from pde_sim.errors import ComputationError, InputError
-from pde_sim.experiments.sweep_points import Point, Row, Study
+from pde_sim.experiments.scan.points import Point, Row, Study
 from pde_sim.output import folder
 
 NAME = "points.jsonl"

@@ -6,7 +6,7 @@ import numpy as np
 
 from pde_sim.analysis.threshold import direction
 from pde_sim.errors import PdeSimError
-from pde_sim.experiments.target_search import Linear, Trials, by_simulation
+from pde_sim.experiments.scan.search import Linear, Trials, by_simulation
 from pde_sim.inputs.ranges import Span
 from pde_sim.model.model import Invasion, Model
 from pde_sim.output.blocks import number

@@ -10,7 +10,7 @@ import numpy as np
 from pde_sim.analysis.theory import theory
 from pde_sim.errors import PdeSimError
 from pde_sim.experiments.result import Figures, ModelResult
-from pde_sim.experiments.sweep_points import Row
+from pde_sim.experiments.scan.points import Row
 from pde_sim.inputs.ranges import Axis, Span
 from pde_sim.model.model import Model
 from pde_sim.output.blocks import Block, Table, number

@@ -12,7 +12,7 @@ import numpy as np
 from pde_sim.analysis.crossings import crossings, sampled
 from pde_sim.analysis.theory import Theory, theory
 from pde_sim.errors import PdeSimError
-from pde_sim.experiments.sweep_points import Row
+from pde_sim.experiments.scan.points import Row
 from pde_sim.inputs.ranges import Span
 from pde_sim.model.model import Invasion, Model
 

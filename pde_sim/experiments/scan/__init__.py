@@ -1,0 +1,1 @@
+"""What `sweep` and `target` need to run a model at many parameter values."""
