@@ -59,7 +59,7 @@ def find_carriers(model: Model, states: np.ndarray, x: np.ndarray, y: np.ndarray
     members = groups(model)
     totals = [states[group].sum(axis=0) for group in members]
     populations = [name for name in names if any(_factor(t, maps[name], 1.0) for t in totals)]
-    carriers = {}
+    carriers: dict[str, str] = {}
     for group, total in zip(members, totals, strict=True):
         equal = [name for name in populations if _factor(total, maps[name], 1.0)]
         fitting = equal or [name for name in populations if _factor(total, maps[name])]

@@ -28,8 +28,12 @@ class Place:
     def draw(self, panel: Any, values: np.ndarray, colours: str, **scale: float | None) -> Any:
         """Cells outside the region are white, and those inside with no value are grey."""
         width, height = self.size
-        layout = {"origin": "lower", "extent": (0, width, 0, height), "interpolation": "nearest"}
-        layout["aspect"] = self.aspect * width / height
+        layout = {
+            "origin": "lower",
+            "extent": (0, width, 0, height),
+            "interpolation": "nearest",
+            "aspect": self.aspect * width / height,
+        }
         ground = np.where(self.inside, 0.15, np.nan)
         panel.imshow(ground.T, cmap="Greys", vmin=0, vmax=1, **layout)
         shown = np.where(self.inside, values, np.nan)

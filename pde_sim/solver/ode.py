@@ -4,12 +4,16 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.integrate import DOP853, LSODA
 from scipy.optimize import brentq
 
 from pde_sim.errors import ComputationError
+from pde_sim.model.code import numeric
+from pde_sim.model.functions import T, X, Y, symbol
 from pde_sim.model.model import Model
 from pde_sim.model.parameters import TimeSeries
 
@@ -77,7 +81,19 @@ class _Problem:
     place: tuple[float, float]
 
     def rate(self, elapsed: float, state: np.ndarray) -> np.ndarray:
-        return self.model.rate(state, self.start + elapsed, *self.place)
+        if self._steady is None:
+            return self.model.rate(state, self.start + elapsed, *self.place)
+        function, constants = self._steady
+        return np.array(function([*state, *constants, np.float64(self.start + elapsed)]), float)
+
+    @cached_property
+    def _steady(self) -> tuple[Callable[[list[Any]], tuple[Any, ...]], list[Any]] | None:
+        """With constant parameters, a direct call is several times as fast as `Model.rate`."""
+        model = self.model
+        if len(model.values) < len(model.parameters):
+            return None
+        symbols = (*model.symbols, *map(symbol, model.values), X, Y, T)
+        return numeric(model.rates, symbols), list(np.array([*model.values.values(), *self.place]))
 
     def jacobian(self, elapsed: float, state: np.ndarray) -> np.ndarray:
         matrix = self.model.jacobian(state, self.start + elapsed, *self.place)

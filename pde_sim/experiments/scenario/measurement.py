@@ -67,12 +67,8 @@ def measure(source: Source, case: Case, simulation: Simulation, progress: bool) 
     usable = [track for track in tracks if _fitted(plan, track)]
     if not usable:
         return _without_speed(simulation, linear, tracks)
-
-    def coarse(halved: bool) -> Simulation:
-        grid = simulation.space.grid
-        larger = Grid(grid.size, tuple(max(2, count // 2) for count in grid.cells))
-        return Simulation(make_plan(source, case, larger), len(observer.times) - 1, halved)
-
+    grid = simulation.space.grid
+    coarse = make_plan(source, case, Grid(grid.size, tuple(max(2, n // 2) for n in grid.cells)))
     found = estimate(simulation, usable, coarse, any(drift(plan)), progress)
     known = {
         t: e

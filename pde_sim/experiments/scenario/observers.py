@@ -7,7 +7,7 @@ import numpy as np
 from pde_sim.errors import ComputationError
 from pde_sim.experiments.scenario.history import evenly
 from pde_sim.experiments.scenario.plan import Plan, Space
-from pde_sim.experiments.scenario.rays import Ray
+from pde_sim.experiments.scenario.rays import Ray, cast_rays
 from pde_sim.experiments.scenario.start import background
 from pde_sim.landscape.population import on_grid
 from pde_sim.solver.ode import integrate
@@ -23,10 +23,6 @@ _KEPT_BYTES = 40 << 20
 Advance = Callable[[np.ndarray, float, float], None]
 
 
-def sample_count(cells: int) -> int:
-    return 240 if cells <= 10_000 else 120
-
-
 def stride(space: Space, most: int = _DRAWN_CELLS) -> int:
     """Every how many cells along each axis a 2D field is drawn."""
     return -(-max(space.grid.cells) // most) if len(space.grid.cells) == 2 else 1
@@ -38,8 +34,9 @@ class Observer:
     All that changes is in the arrays of `notes`, so those are enough to carry on from.
     """
 
-    def __init__(self, plan: Plan, rays: list[Ray], samples: int, state: np.ndarray) -> None:
+    def __init__(self, plan: Plan, state: np.ndarray) -> None:
         assert plan.space is not None
+        rays, samples = cast_rays(plan.space), 240 if plan.space.grid.count <= 10_000 else 120
         self.space, self.rays, self.times = plan.space, rays, evenly(plan.end, samples)
         model, grid = plan.model, plan.space.grid
         self.track = model.compartments.index(plan.invasion.track) if plan.invasion else 0
@@ -107,7 +104,7 @@ class Observer:
         times, lowest = self.times[index - 1 : index + 1], self.notes["lowest"][index - 1 :][:2]
         if "before" in self.notes:
             state, inside = self.notes["before"], self.space.region.inside
-            times, rows = np.linspace(*times, 33), []
+            times, rows = np.linspace(times[0], times[1], 33), []
             for start, end in zip([times[0], *times], times, strict=False):
                 advance(state, start, end)
                 rows.append([field.min(where=inside, initial=np.inf) for field in state])

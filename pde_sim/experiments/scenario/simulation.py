@@ -1,27 +1,26 @@
 """Stepping a plan with a grid through its epochs, past its samples and frames."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
 from pde_sim.experiments.scenario.history import History, evenly
 from pde_sim.experiments.scenario.limits import check_steps
-from pde_sim.experiments.scenario.observers import Observer, sample_count
+from pde_sim.experiments.scenario.observers import Observer
 from pde_sim.experiments.scenario.plan import Plan
-from pde_sim.experiments.scenario.rays import cast_rays
 from pde_sim.experiments.scenario.start import starting_state
 from pde_sim.experiments.scenario.values import Epoch
+from pde_sim.landscape.maps import stiffest_cells
 from pde_sim.landscape.population import on_grid
 from pde_sim.output.progress import bar
 from pde_sim.solver.equation import ModelPDE
 from pde_sim.solver.stepping import Stepper, estimate_steps, make_stepper
 
 
-class Simulation:
-    """A state, and the observer that follows it. With `halved`, every step is half as long."""
+class Evolution:
+    """A plan's state, and the means to advance it. With `halved`, every step is half as long."""
 
-    def __init__(self, plan: Plan, samples: int | None = None, halved: bool = False) -> None:
+    def __init__(self, plan: Plan, halved: bool = False) -> None:
         assert plan.space is not None
         self.plan, self.space, self.halved = plan, plan.space, halved
         space, grid, model = plan.space, plan.space.grid, plan.model
@@ -37,18 +36,10 @@ class Simulation:
         self._steps = np.zeros((), int)
         self._current: tuple[Epoch, Stepper] | None = None
         self._stepper(plan.epochs[0])
-        samples = samples or sample_count(grid.count)
-        self.observer = Observer(plan, cast_rays(space), samples, self.state)
-        self.frame_times = evenly(plan.end, plan.frames - 1)
-        self.stops = np.union1d(self.observer.times, self.frame_times)
 
     @property
     def steps(self) -> int:
         return int(self._steps)
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        """All that changes as the run goes on. Fill them, and it goes on from there."""
-        return {"state": self.state, "steps": self._steps, **self.observer.notes}
 
     def _equation(self, epoch: Epoch) -> ModelPDE:
         region = self.space.region
@@ -77,12 +68,32 @@ class Simulation:
         for epoch in self.plan.epochs:
             first, last = max(start, epoch.start), min(end, epoch.end)
             if first < last:
-                # Where the samples limit the step, only splitting their interval halves it.
-                times = [first, (first + last) / 2, last] if self.halved else [first, last]
-                for span in pairwise(times):
-                    before = self._stepper(epoch).steps
-                    self._stepper(epoch).advance(state, *span)
-                    self._steps += self._stepper(epoch).steps - before
+                self._advance(epoch, state, first, last)
+
+    def _advance(self, epoch: Epoch, state: np.ndarray, start: float, end: float) -> None:
+        stepper = self._stepper(epoch)
+        before, landmarks = stepper.steps, stepper.pace.landmarks
+        if epoch.model.varying(epoch.model.rates) - {"t"}:
+            # The fastest reaction can lie where no map or field is extreme, as at a barrier's edge.
+            stiffest = stiffest_cells(epoch.model, self.space.region, state, start)
+            stepper.pace.landmarks = [*landmarks, *stiffest]
+        stepper.advance(state, start, end)
+        stepper.pace.landmarks = landmarks
+        self._steps += stepper.steps - before
+
+
+class Simulation(Evolution):
+    """An evolution that stops at every sample and frame, with the observer that follows it."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self.observer = Observer(plan, self.state)
+        self.frame_times = evenly(plan.end, plan.frames - 1)
+        self.stops = np.union1d(self.observer.times, self.frame_times)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that changes as the run goes on. Fill them, and it goes on from there."""
+        return {"state": self.state, "steps": self._steps, **self.observer.notes}
 
     def proceed(self, label: str, progress: bool, done: int = 0) -> Iterator[int]:
         """Go on after the first `done` stops, and yield the count after each further one."""
@@ -98,11 +109,10 @@ class Simulation:
                 now = stop
                 yield count
 
-    def finish(self, label: str, progress: bool, until: float = np.inf) -> None:
-        """Run with no movie, to the end or to the time `until`."""
-        for count in self.proceed(label, progress):
-            if self.stops[count - 1] >= until:
-                break
+    def finish(self, label: str, progress: bool) -> None:
+        """Run to the end with no movie."""
+        for _ in self.proceed(label, progress):
+            pass
         self.release()
 
     def release(self) -> None:

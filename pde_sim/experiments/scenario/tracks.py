@@ -1,13 +1,14 @@
 """The front's position along each ray, and its speed with an error bound. No theory comes in."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pde_sim.experiments.scenario.observers import Observer
-from pde_sim.experiments.scenario.rays import Ray
-from pde_sim.experiments.scenario.simulation import Simulation
+from pde_sim.experiments.scenario.plan import Plan
+from pde_sim.experiments.scenario.rays import Ray, cast_rays
+from pde_sim.experiments.scenario.simulation import Evolution, Simulation
+from pde_sim.output.progress import bar
 from pde_sim.solver.stepping import SOLVERS
 from wavespeed.fit import Fit, fit_speed
 from wavespeed.position import front_position
@@ -15,6 +16,8 @@ from wavespeed.position import front_position
 _FEWEST_SAMPLES = 48
 _SHARE = 0.05
 """The level that is followed, as a share of the front's size."""
+_FURTHER = 0.02
+"""The level further out on the leading edge, as a share of the first."""
 _FOURTH = 0.005
 """A bound on the relative error in speed that goes as (cell / width)⁴."""
 _FELT = 3e-3
@@ -32,11 +35,17 @@ class Track:
     fit: Fit | None
     width: float
     """The length over which the last profile falls by a factor e, ahead of the front."""
+    shear: float = 0.0
+    """For a level far out on the leading edge, how much the front's own speed differs from it."""
+
+    @property
+    def last_stretch(self) -> list[int]:
+        return [int(0.85 * (len(self.times) - 1)), -1]
 
     def lately(self) -> tuple[float, float]:
         """The speed over the last stretch of the track, and the time in its middle."""
-        ends = [int(0.85 * (len(self.times) - 1)), -1]
-        speed = np.ptp(self.times[ends]) ** -1 * np.diff(self.positions[ends])[0]
+        ends = self.last_stretch
+        (speed,) = np.diff(self.positions[ends]) / np.diff(self.times[ends])
         return float(speed), float(self.times[ends].mean())
 
 
@@ -55,7 +64,11 @@ class Estimate:
 
 
 def follow(observer: Observer, ray: Ray) -> Track:
-    """The track of a level that is fixed in time. A front that is still forming has no fit."""
+    """The track of a level that is fixed in time. A front that is still forming has no fit.
+
+    A front that formed late has a short track. Its leading edge, which has been under way for
+    longer, is followed instead if that gives a smaller error.
+    """
     assert observer.level is not None
     values, level = observer.along(ray), observer.level
     count, formed = _clear_samples(values, level), True
@@ -64,7 +77,15 @@ def follow(observer: Observer, ray: Ray) -> Track:
         formed = size >= level or 0.8 * size < halfway < 1.25 * size
         level = min(_SHARE * size, level / 2) if formed else level
         count = _clear_samples(values, level)
-    return _track(observer, ray, level, count, formed)
+    track, dimensions = _track(observer, ray, level, count, formed), len(observer.space.grid.cells)
+    if not formed or fit_error(track, dimensions) < 0.02 * abs(track.fit.speed if track.fit else 0):
+        return track
+    edge = _track(observer, ray, _FURTHER * level, _clear_samples(values, _FURTHER * level))
+    if edge.fit is None:
+        return track
+    front = replace(edge, positions=track.positions[: len(edge.times)])
+    edge = replace(edge, shear=abs(front.lately()[0] - edge.lately()[0]))
+    return edge if fit_error(edge, dimensions) < fit_error(track, dimensions) else track
 
 
 def _clear_samples(values: np.ndarray, level: float) -> int:
@@ -95,48 +116,61 @@ def fit_error(track: Track, dimensions: int) -> float:
     speed, time = track.lately()
     scale = track.width / time
     if track.fit.error < 0.01 * scale:
-        return 10 * track.fit.error
+        return 10 * track.fit.error + track.shear
     unseen = (1 + dimensions / 2) * scale - (track.fit.speed - speed)
-    return track.fit.error + max(abs(unseen), 0.35 * scale)
+    return track.fit.error + max(abs(unseen), 0.35 * scale) + track.shear
 
 
 def estimate(
-    fine: Simulation,
-    tracks: list[Track],
-    coarse: Callable[[bool], Simulation],
-    drifts: bool,
-    progress: bool,
+    fine: Simulation, tracks: list[Track], coarse: Plan, drifts: bool, progress: bool
 ) -> list[Estimate | None]:
     """Repeat the run on larger cells, with its own step and with half that, to bound their errors.
 
-    The grid's error falls as the square of the cell, or with drift perhaps only as the cell.
+    The speeds over the last stretch carry the same errors as the fitted ones, without the fits'
+    noise. The grid's error falls as the square of the cell, or with drift perhaps only as the cell.
     """
-    until = max(track.times[-1] for track in tracks)
-    runs = []
-    for halved in (False, True):
-        runs.append(coarse(halved))
-        runs[-1].finish("Checking the step" if halved else "Checking the grid", progress, until)
-    cells, coarsest = fine.space.grid.cells, max(fine.space.grid.spacing)
-    ratio = max(cells) / max(runs[0].space.grid.cells)
-    order = SOLVERS[fine.plan.solver][0]
-    shorter = min(runs[0].steps / until / (fine.steps / fine.plan.end), 1.0)
+    assert coarse.space is not None
+    longer, pace = _repeated(Evolution(coarse), tracks, fine.observer.track, progress)
+    larger, _ = _repeated(Evolution(coarse, halved=True), tracks, fine.observer.track, progress)
+    grid, order = fine.space.grid, SOLVERS[fine.plan.solver][0]
+    gain = (max(grid.cells) / max(coarse.space.grid.cells)) ** 2 - 1
+    shorter = min(pace * fine.plan.end / fine.steps, 1.0)
 
-    def one(track: Track) -> Estimate | None:
-        (ray,) = (r for r in runs[0].observer.rays if r.direction == track.ray.direction)
-        plain, halved = (_track(r.observer, ray, track.level, len(track.times)) for r in runs)
-        if not (track.fit and plain.fit and halved.fit):
+    def one(track: Track, longer: float, larger: float) -> Estimate | None:
+        if not (track.fit and gain and np.isfinite(longer + larger)):
             return None
-        # The speeds at the end carry the same errors as the fitted ones, without the fits' noise.
-        own, larger, longer = (each.lately()[0] for each in (track, halved, plain))
-        correction = (own - larger) / (ratio**2 - 1)
+        own = track.lately()[0]
+        correction = (own - larger) / gain
         step = abs(longer - larger) / (1 - 0.5**order)
         # The square term can vanish by chance, and then the fourth power is what is left.
-        fourth = _FOURTH * abs(own) * (min(track.ray.spacing, coarsest) / track.width) ** 4
+        cell = min(track.ray.spacing, max(grid.spacing))
+        fourth = _FOURTH * abs(own) * (cell / track.width) ** 4
         return Estimate(
             speed=track.fit.speed + correction,
-            fit=fit_error(track, len(cells)),
+            fit=fit_error(track, len(grid.cells)),
             grid=abs(correction) * (2.5 if drifts else 1.0) + fourth,
-            step=step * (1.5 * shorter**order + 0.5**order / (ratio**2 - 1)),
+            step=step * (1.5 * shorter**order + 0.5**order / gain),
         )
 
-    return [one(track) for track in tracks]
+    return list(map(one, tracks, longer, larger))
+
+
+def _repeated(
+    run: Evolution, tracks: list[Track], compartment: int, progress: bool
+) -> tuple[list[float], float]:
+    """Each track's speed over its last stretch in another run, and that run's steps per time."""
+    rays = {ray.direction: ray for ray in cast_rays(run.space)}
+    spans = np.array([track.times[track.last_stretch] for track in tracks])
+    positions, now = np.empty(spans.shape), 0.0
+    with bar(
+        "Checking the step" if run.halved else "Checking the grid", spans.max(), progress
+    ) as shown:
+        for stop in np.union1d(spans, np.linspace(0, spans.min(), 9)).tolist():
+            run.advance(run.state, now, stop)
+            for row, column in np.argwhere(spans == stop):
+                ray = rays[tracks[row].ray.direction]
+                values = run.state[compartment].flat[ray.cells]
+                positions[row, column] = front_position(values, tracks[row].level, ray.spacing)
+            shown.update(min(stop - now, shown.total - shown.n))
+            now = stop
+    return (np.diff(positions) / np.diff(spans))[:, 0].tolist(), run.steps / now

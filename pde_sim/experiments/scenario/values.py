@@ -33,7 +33,8 @@ class Epoch:
 
 def read_comparisons(table: Entry, model: Model) -> list[list[Case]]:
     """For each [[compare]] table, every combination of the values that it lists."""
-    comparisons, count = [], 0
+    comparisons: list[list[Case]] = []
+    count = 0.0
     for entry in [table] if isinstance(table.value, dict) else table.entries():
         lists = {
             name: values.entries() if isinstance(values.value, list) else [values]

@@ -68,6 +68,19 @@ def test_a_narrow_barrier_delays_a_wave(run):
     assert 2 < delay[-1] < 10
 
 
+def test_the_stiff_edge_of_a_larvicide_barrier_stays_stable(run):
+    text = """
+        model = "sir-asi"
+        parameters = { N_h = "3000 + 100*x", k = "1/(2*N_h)", D_h = 0.05 }
+        grid = { size = 30, cells = 200 }
+        time.end = 20
+        interventions = [{ x = [14, 19], parameters.k = "100*k" }]
+    """
+    result = run(text)
+    assert not result.negative
+    assert result.totals["end"]["S_h"] == pytest.approx(30 * 4500, rel=1e-12)
+
+
 def test_an_intervention_acts_in_its_place_and_at_its_times(run, bare):
     text = """
         model = "front.toml"
