@@ -75,6 +75,11 @@ def feeding(jacobians: np.ndarray) -> np.ndarray:
 
 def spreading(edge: Edge, track: int) -> Spreading:
     """How compartment number `track` spreads towards +x from a bounded release."""
+    if not np.isfinite(edge.jacobian).all():
+        raise UndecidedError(
+            "the equations have no finite slope where the invaders are 0. "
+            "Look for a root or a log of an invader"
+        )
     feeds = feeding(edge.jacobian)
     together = feeds & feeds.T
     # Each group goes by its first member. Those with fewer sources come first: upstream.

@@ -205,6 +205,12 @@ def _outcome(
             Measured(), "unresolved" if _invadable(model, invasion) else "no-wave", linear.note
         )
     start = release(model, invasion, linear)
+    if start is None and linear.reverse_speed is not None:
+        sentence = (
+            "The invaders drift but do not diffuse, so the front is a jump, which no grid can "
+            "resolve. Give one of them a [diffusion] above 0."
+        )
+        return Outcome(Measured(), "unresolved", sentence)
     if start is None:
         sentence = "No wave: none of the invaders moves. Give one of them a [diffusion] above 0."
         return Outcome(Measured(), "no-wave", sentence)

@@ -199,3 +199,23 @@ def test_the_command_writes_a_report_and_overwrites_nothing(cli, tmp_path):
     again = cli("speed", "sir-uv", "--out", "here")
     assert again.status == 2
     assert "--force" in again.err
+
+
+@pytest.mark.parametrize(
+    ("options", "sentence"),
+    [
+        ({"u": "sqrt(u)*(1 - u)"}, "no finite slope"),
+        ({"u": "u*(1 - u)", "diffusion": {}, "extra": "[advection]\nu = 1"}, "do not diffuse"),
+        ({"u": "(2 + sin(x*t))*u*(1 - u)"}, "depend on t and x"),
+    ],
+)
+def test_what_cannot_be_checked_is_unresolved_and_says_why(written, options, sentence):
+    result = speed(written(**options))
+    assert (result.verdict, result.measured.speed) == ("unresolved", None)
+    assert sentence in result.meaning
+
+
+def test_a_slow_front_against_the_wind(written):
+    result = speed(written(u="u*(1 - u)", extra="[advection]\nu = -1.95"), tolerance=1e-3)
+    assert result.verdict == "pulled"
+    assert abs(result.measured.speed - 0.05) <= result.measured.error < 2e-4

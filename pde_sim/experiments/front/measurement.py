@@ -13,6 +13,7 @@ import numpy as np
 
 from pde_sim.experiments.front.release import Release
 from pde_sim.experiments.front.window import Design, TooCostlyError, Track, follow
+from pde_sim.model.functions import Remainder, Step
 from pde_sim.output.progress import bar
 from pde_sim.solver.stepping import SOLVERS
 from wavespeed.fit import fit_speed
@@ -183,8 +184,8 @@ class _Measurement:
     def order(self, track: Track) -> int:
         """The order of convergence that can be counted on."""
         model, start = self.start.model, self.start
-        diffusion = model.evaluate(model.diffusion, t=start.ends[-1] / 3, x=start.ends[-1] / 3)
-        if not diffusion[model.indices(start.invasion.invaders)].any():
+        switches = (part for rate in model.rates for part in rate.atoms(Step, Remainder))
+        if any(switch.has(*model.symbols) for switch in switches):
             return 1
         jumps = start.axis == "x" and len(start.ends) > 2
         return min(2 if jumps else track.order, SOLVERS[self.solver][0])

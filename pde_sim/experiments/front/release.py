@@ -46,7 +46,7 @@ class Release:
 
 
 def release(model: Model, invasion: Invasion, linear: Theory) -> Release | None:
-    """The release for a model that has a theory. None if no invader moves."""
+    """The release for a model that has a theory. None if no invader diffuses."""
     axis, ends, rest = _surroundings(model, invasion)
     phases = np.linspace(0, ends[-1], 16, endpoint=False) if axis else np.zeros(1)
     places: list[dict[str, Any]] = [{"t": 0.0, "x": 0.0, axis or "t": p} for p in phases]
@@ -62,7 +62,7 @@ def release(model: Model, invasion: Invasion, linear: Theory) -> Release | None:
         np.abs([model.evaluate(exprs, **p)[invaders] for p in places]).max()
         for exprs in (model.diffusion, model.advection[0])
     )
-    if not diffusion and not drift:
+    if not diffusion:
         return None
 
     growth, saturates, boost = linear.growth_rate or 0.0, True, 1.0
@@ -81,10 +81,9 @@ def release(model: Model, invasion: Invasion, linear: Theory) -> Release | None:
         length, time = 1 / decay / np.sqrt(boost), 1 / settling
     else:
         between = state[:, None] + np.outer(behind - state, np.linspace(0, 1, 9))
-        along = top_eigenvalue(np.nan_to_num(invader_jacobian(model, invasion, state, **place)))
         inner = np.nan_to_num(model.jacobian(between, **place))[:, invaders][:, :, invaders]
-        time = 1 / (max(np.abs(top_eigenvalue(inner)).max(), abs(along)) or 1.0)
-        length = np.sqrt(diffusion * time) or drift * time
+        time = 1 / (max(np.abs(top_eigenvalue(inner)).max(), abs(rate)) or 1.0)
+        length = np.sqrt(diffusion * time)
     weights = _weights(model, invasion, invader_jacobian(model, invasion, state, **place))
     if axis is None:
         model = _without_idle_movement(model, state, behind)
