@@ -55,6 +55,11 @@ def raster_on(grid: Grid, entry: Entry, path: Path) -> np.ndarray:
     """A raster with one value for each cell of the grid."""
     values = read_raster(path, len(grid.cells))
     if values.shape != grid.cells:
+        # Spreadsheets leave empty rows and columns around and between the numbers.
+        known = ~np.isnan(values)
+        used = [known] if known.ndim == 1 else [known.any(axis=1), known.any(axis=0)]
+        if tuple(int(line.sum()) for line in used) == grid.cells:
+            return values[np.ix_(*used)]
         found, wanted = (" × ".join(map(str, shape)) for shape in (values.shape, grid.cells))
         remedy = f"Give one value for each cell, or write cells = {list(values.shape)}."
         if values.shape[::-1] == grid.cells:

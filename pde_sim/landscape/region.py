@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from unicodedata import category
 
 import numpy as np
 
@@ -89,7 +90,9 @@ def _named(features: list[Feature], label: Entry) -> dict[str, Feature]:
 
 
 def _text(value: Any) -> str:
-    return " ".join(str(value).encode("utf-8", "replace").decode().split())
+    """A name on one line, without control characters or halves of characters."""
+    text = " ".join(str(value).split())
+    return "".join(letter for letter in text if category(letter) not in ("Cc", "Cs"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -191,6 +191,7 @@ def _follow(problem: _Problem, steps: Iterator[Step], times: np.ndarray) -> Traj
     states[:, 0] = before = problem.state
     filled, earlier = 1, 0.0
     peaks, crossings = np.abs(before), np.zeros(len(before))
+    unreported = np.ones(len(before), bool)
     negative: dict[str, float] = {}
     for elapsed, state, solution in steps:
         if filled < len(wanted) and wanted[filled] <= elapsed:
@@ -198,15 +199,15 @@ def _follow(problem: _Problem, steps: Iterator[Step], times: np.ndarray) -> Traj
             states[:, filled:reached] = solution()(wanted[filled:reached])
             filled = reached
         peaks = np.maximum(peaks, np.abs(state))
-        if state.min() < 0:
-            for index in np.flatnonzero((state < 0) & (before >= 0)):
+        if (below := (state < 0) & unreported).any():
+            for index in np.flatnonzero(below & (before >= 0)):
                 crossings[index] = _crossing(solution(), int(index), earlier, elapsed)
-            for index in np.flatnonzero(state < -_ROUND_OFF * peaks - 1e6 * _UNDERFLOW):
-                name = problem.model.compartments[index]
-                negative.setdefault(name, float(problem.start + crossings[index]))
+            for index in np.flatnonzero(below & (state < -_ROUND_OFF * peaks - 1e6 * _UNDERFLOW)):
+                unreported[index] = False
+                negative[problem.model.compartments[index]] = problem.start + crossings[index]
         earlier, before = elapsed, state
     states[:, -1] = before
-    return Trajectory(states, negative)
+    return Trajectory(states, {name: float(time) for name, time in negative.items()})
 
 
 def _crossing(curve: Curve, index: int, start: float, end: float) -> float:

@@ -7,13 +7,10 @@ import numpy as np
 
 from pde_sim.analysis.ahead import NoFront, state_ahead
 from pde_sim.analysis.theory import Theory, theory, verdict
-from pde_sim.experiments.scenario.plan import Plan, make_plan
+from pde_sim.experiments.scenario.plan import Plan
 from pde_sim.experiments.scenario.simulation import Simulation
-from pde_sim.experiments.scenario.source import Source
 from pde_sim.experiments.scenario.start import background
 from pde_sim.experiments.scenario.tracks import Estimate, Track, estimate, fit_error, follow
-from pde_sim.experiments.scenario.values import Case
-from pde_sim.landscape.grid import Grid
 from wavespeed.verdict import Measured
 
 _WORTHLESS = 0.15
@@ -47,7 +44,7 @@ class Measurement:
     """`meaning` says what to change in the run."""
 
 
-def measure(source: Source, case: Case, simulation: Simulation, progress: bool) -> Measurement:
+def measure(simulation: Simulation, progress: bool) -> Measurement:
     plan, observer = simulation.plan, simulation.observer
     if plan.invasion is None:
         note = "The model names no invasion, so there is no front to follow."
@@ -67,9 +64,7 @@ def measure(source: Source, case: Case, simulation: Simulation, progress: bool) 
     usable = [track for track in tracks if _fitted(plan, track)]
     if not usable:
         return _without_speed(simulation, linear, tracks)
-    grid = simulation.space.grid
-    coarse = make_plan(source, case, Grid(grid.size, tuple(max(2, n // 2) for n in grid.cells)))
-    found = estimate(simulation, usable, coarse, any(drift(plan)), progress)
+    found = estimate(simulation, usable, any(drift(plan)), progress)
     known = {
         t: e
         for t, e in zip(usable, found, strict=True)

@@ -88,8 +88,8 @@ class Plan:
         return len(self.epochs) > 1 or "t" in self.epochs[0].model.varies
 
 
-def make_plan(source: Source, case: Case | None = None, grid: Grid | None = None) -> Plan:
-    """The plan of a run or of one of its compared cases, on `grid` if that is given."""
+def make_plan(source: Source, case: Case | None = None) -> Plan:
+    """The plan of a run, or of one of its compared cases."""
     root, warnings = source.root, list[str]()
     root["title"].text("")
     time = root["time"].only(("end", "frames", "step"))
@@ -109,7 +109,7 @@ def make_plan(source: Source, case: Case | None = None, grid: Grid | None = None
         root["grid"].only(("size", "cells", "spacing", "start"))
         atlas = Atlas(source.path, warnings.append)
         atlas.read_outline(root["region"].only(REGION_KEYS), model.units.length, model.origin)
-        grid = grid or read_grid(source, atlas, model, invasion)
+        grid = read_grid(root, atlas, model, invasion, None if case else source.cells)
         region = read_region(root["region"], grid, atlas, without_maps(model, data))
     elif key := next((key for key in _NEED_A_GRID if root[key]), None):
         raise root[key].error("this needs a grid. Add [grid] with its size, or remove this.")
@@ -125,6 +125,22 @@ def make_plan(source: Source, case: Case | None = None, grid: Grid | None = None
     derived = _derived(root, model)
     unique = tuple(dict.fromkeys(warnings))
     return Plan(root, model, data, invasion, epochs, frames, solver, step, derived, space, unique)
+
+
+def coarsened(plan: Plan) -> Plan:
+    """A plan with an even landscape, on cells twice as large."""
+    assert plan.space is not None and not plan.uneven
+    fine = plan.space.grid
+    grid = Grid(fine.size, tuple(max(2, count // 2) for count in fine.cells))
+
+    def moved(outbreak: Outbreak) -> Outbreak:
+        within = np.ravel_multi_index(grid.cell_of(fine.places(outbreak.cells)), grid.cells)
+        cells, counts = np.unique(within, return_counts=True)
+        return replace(outbreak, cells=cells[2 * counts >= counts.max()])
+
+    region = replace(plan.space.region, grid=grid, inside=np.ones(grid.cells, bool))
+    outbreaks = [moved(outbreak) for outbreak in plan.space.outbreaks]
+    return replace(plan, space=replace(plan.space, region=region, outbreaks=outbreaks))
 
 
 def _solver(source: Source, end: float) -> tuple[str, float | None]:

@@ -7,9 +7,9 @@ import numpy as np
 from pde_sim.analysis.ahead import NoFront, invader_jacobian, states_ahead
 from pde_sim.analysis.theory import local_speeds, theory
 from pde_sim.experiments.scenario.limits import MAX_AXIS_CELLS, check_cells
-from pde_sim.experiments.scenario.source import Source
 from pde_sim.inputs.document import Entry
 from pde_sim.landscape.grid import Grid
+from pde_sim.landscape.maps import spatial_parameters
 from pde_sim.landscape.rasters import is_geojson, read_raster
 from pde_sim.landscape.region import Atlas
 from pde_sim.model.model import Invasion, Model
@@ -18,10 +18,18 @@ from pde_sim.model.model import Invasion, Model
 _PER_WIDTH = {1: 5.0, 2: 3.0}
 _MOST = {1: 10_000, 2: 1_000_000}
 _FEWEST = 100
+_WEIGHT_MAPS = 25
+"""Arrays of one value a cell that the solver needs, at its peak, for an uneven landscape."""
 
 
-def read_grid(source: Source, atlas: Atlas, model: Model, invasion: Invasion | None) -> Grid:
-    root = source.root
+def read_grid(
+    root: Entry,
+    atlas: Atlas,
+    model: Model,
+    invasion: Invasion | None,
+    earlier: tuple[int, ...] | None,
+) -> Grid:
+    """`earlier` are the cells of a run that is being repeated, so that they are not chosen anew."""
     table = root["grid"]
     size = _size(table["size"], atlas)
     if table["cells"] and table["spacing"]:
@@ -38,13 +46,15 @@ def read_grid(source: Source, atlas: Atlas, model: Model, invasion: Invasion | N
             size = tuple(count * spacing for count in cells)
     elif rasters:
         cells = read_raster(atlas.path(rasters[0]), len(size)).shape
-    elif source.cells and len(source.cells) == len(size):
-        cells = source.cells
+    elif earlier and len(earlier) == len(size):
+        cells = earlier
     else:
         cells = _chosen(size, model, invasion, root["outbreaks"])
-    maps = 2 * len(model.parameters.keys() - model.values) + len(root["interventions"].entries())
+    varying = len(spatial_parameters(model)) + len(_map_entries(root))
+    areas = len(root["interventions"].entries())
+    maps = _WEIGHT_MAPS + 3 * varying + areas if varying or areas or root["region"] else 0
     entry = next((table[key] for key in ("cells", "spacing") if table[key]), table)
-    check_cells(entry, cells, len(model.compartments), maps + len(rasters))
+    check_cells(entry, cells, len(model.compartments), maps)
     return Grid(size, cells)
 
 
@@ -65,10 +75,14 @@ def _size(entry: Entry, atlas: Atlas) -> tuple[float, ...]:
     return size
 
 
+def _map_entries(root: Entry) -> list[Entry]:
+    tables = [entry for _, entry in root["parameters"].items() if isinstance(entry.value, dict)]
+    return [table["map"] for table in tables if table["map"]]
+
+
 def _rasters(root: Entry) -> list[Entry]:
     """The entries that name a file with a value for each cell."""
-    values = [entry for _, entry in root["parameters"].items() if isinstance(entry.value, dict)]
-    named = [root["region"]["mask"], *(entry["map"] for entry in values)]
+    named = [root["region"]["mask"], *_map_entries(root)]
     return [entry for entry in named if entry and not is_geojson(entry.text())]
 
 

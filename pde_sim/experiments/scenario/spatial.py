@@ -27,12 +27,7 @@ def simulate(
 ) -> dict[str, Any]:
     """The fields of a `RunResult` that a grid adds. With `out`, movie.h5 is written there."""
     local = local_theory(plan) if plan.uneven or plan.unsteady else None
-    record: dict[str, Any] = {}
-    if out is not None and not resuming:
-        predicted = predicted_arrival(plan, local)
-        record = recording.description(source, plan, title)
-        record |= {} if predicted is None else {"theory/arrival_time": predicted}
-        del predicted
+    predicted = predicted_arrival(plan, local) if out is not None and not resuming else None
     simulation = Simulation(plan)
     if out is None:
         simulation.finish("Simulating", progress)
@@ -43,9 +38,12 @@ def simulate(
                 done, frames = recording.restore(simulation, checkpoint, out)
                 writer = stack.enter_context(MovieWriter.reopen(out / MOVIE, frames))
             else:
+                record = recording.description(source, plan, title)
+                record |= {} if predicted is None else {"theory/arrival_time": predicted}
+                del predicted
                 writer = stack.enter_context(recording.open_writer(simulation, out, record))
             recording.film(simulation, writer, checkpoint, done, progress)
-    return _findings(simulation, measure(source, {}, simulation, progress), local)
+    return _findings(simulation, measure(simulation, progress), local)
 
 
 def _findings(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pde_sim.experiments.scenario.observers import Observer
-from pde_sim.experiments.scenario.plan import Plan
+from pde_sim.experiments.scenario.plan import coarsened
 from pde_sim.experiments.scenario.rays import Ray, cast_rays
 from pde_sim.experiments.scenario.simulation import Evolution, Simulation
 from pde_sim.output.progress import bar
@@ -122,13 +122,14 @@ def fit_error(track: Track, dimensions: int) -> float:
 
 
 def estimate(
-    fine: Simulation, tracks: list[Track], coarse: Plan, drifts: bool, progress: bool
+    fine: Simulation, tracks: list[Track], drifts: bool, progress: bool
 ) -> list[Estimate | None]:
     """Repeat the run on larger cells, with its own step and with half that, to bound their errors.
 
     The speeds over the last stretch carry the same errors as the fitted ones, without the fits'
     noise. The grid's error falls as the square of the cell, or with drift perhaps only as the cell.
     """
+    coarse = coarsened(fine.plan)
     assert coarse.space is not None
     longer, pace = _repeated(Evolution(coarse), tracks, fine.observer.track, progress)
     larger, _ = _repeated(Evolution(coarse, halved=True), tracks, fine.observer.track, progress)

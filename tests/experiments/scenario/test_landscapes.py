@@ -190,7 +190,7 @@ PATCH = 'model = "sir.toml"\ngrid = { size = [6, 4], cells = [3, 2] }\ntime.end 
 
 def test_a_table_is_a_map_with_north_on_top_and_counts_are_per_cell(run, bare):
     Path("N.csv").write_text("4,8,12\n16,,24\n")
-    Path("land.csv").write_text("1,1,0\n1,0,1\n")
+    Path("land.csv").write_text("1,1,0,\n,,,\n1,0,1,\n")
     text = PATCH + 'region.mask = "land.csv"\nparameters.N = { map = "N.csv", count = true }'
     result = run(text, out="out")
     assert result.region.counts["N"] == 52 and "12 of the 64" in result.warnings[0]

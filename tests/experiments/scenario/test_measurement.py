@@ -59,6 +59,12 @@ def test_a_circular_front_has_the_flat_speed_along_axes_and_diagonal(run):
     assert result.verdict == "pulled"
 
 
+def test_an_outbreak_from_a_mask_is_measured(run):
+    np.save("start.npy", np.arange(440) < 9)
+    text = wave(cells=440).replace("at = 0", 'mask = "start.npy"').replace("radius = 3", "")
+    assert run(text).measured.speed == pytest.approx(2, rel=5e-3)
+
+
 def test_a_flat_front_in_a_strip(run):
     result = run(wave([110, 4], at=[0, 2]))
     assert result.verdict == "pulled"
