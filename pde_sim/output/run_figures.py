@@ -64,9 +64,9 @@ def over_time(
         panel.set_xlabel(plain(f"time ({units.time})"))
     if any(cases):
         _legend(figure, axes[0], list(cases))
-    notes = [title, "dotted: an intervention starts or ends" if changes else ""]
+    notes = [title, "Dotted: an intervention starts or ends" if changes else ""]
     if any(notes):
-        figure.suptitle("; ".join(filter(None, notes)))
+        figure.suptitle(". ".join(filter(None, notes)))
     return figure
 
 

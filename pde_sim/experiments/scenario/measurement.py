@@ -60,6 +60,9 @@ def measure(simulation: Simulation, progress: bool) -> Measurement:
     linear = theory(model, plan.invasion)
     if reason := _obstacle(simulation, linear):
         return Measurement(linear, "unresolved", reason)
+    diffusivities = model.evaluate(model.diffusion)[model.indices(plan.invasion.invaders)]
+    if not (diffusivities.any() or any(drift(plan))):
+        return Measurement(linear, "no-wave", "No wave: no invader diffuses or drifts.")
     tracks = [follow(observer, ray) for ray in observer.rays]
     usable = [track for track in tracks if _fitted(plan, track)]
     if not usable:

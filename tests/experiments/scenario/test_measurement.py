@@ -85,8 +85,9 @@ def test_py_pde_s_solver_gives_the_same_run(run):
     assert run(text, solver="runge-kutta").final == pytest.approx(run(text).final, rel=1e-6)
 
 
-def test_an_outbreak_that_dies_out_is_no_wave(run):
-    result = run(wave(more="parameters.a = -0.1"))
+@pytest.mark.parametrize("change", ["a = -0.1", "D = 0"])
+def test_an_outbreak_that_dies_out_or_cannot_move_is_no_wave(run, change):
+    result = run(wave(more=f"parameters.{change}"))
     assert (result.verdict, result.theory.speed, result.measured.speed) == ("no-wave", 0, None)
 
 
