@@ -137,17 +137,3 @@ def check_coefficients(model: Model, region: Region, times: np.ndarray) -> None:
                     )
             for name, row in zip(model.compartments, values[len(names) :], strict=True):
                 model.check_diffusivity(name, row)
-
-
-def stiffest_cells(model: Model, region: Region, state: np.ndarray, t: float) -> list[int]:
-    """For each compartment, the flat index of the cell in which it acts on itself the fastest."""
-    count = len(model.compartments)
-    diagonal = model.jacobian_entries[:: count + 1]
-    fastest, cells = np.full(count, -1.0), np.zeros(count, int)
-    for flat in region.grid.chunks(region.inside):
-        here = state.reshape(count, -1)[:, flat]
-        rates = np.abs(model.evaluate(diagonal, here, t, *region.grid.places(flat)))
-        rates[~np.isfinite(rates)] = 0.0
-        cells = np.where(rates.max(axis=1) > fastest, flat[rates.argmax(axis=1)], cells)
-        fastest = np.maximum(fastest, rates.max(axis=1))
-    return cells.tolist()

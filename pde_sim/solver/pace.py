@@ -79,12 +79,33 @@ class Pace:
             limits.append(abs(model.evaluate([model.period["t"]])[0]) / 32 or np.inf)
         return min(limits, default=np.inf)
 
+    def stiffest(self, data: np.ndarray, t: float) -> np.ndarray:
+        """For each field, the cell in which it acts on itself the fastest, if the rates are uneven.
+
+        That can be where no map or field is extreme, as at the edge of a barrier.
+        """
+        model, mesh, inside = self.model, self.transport.mesh, self.transport.inside
+        if not model.varying(model.rates) - {"t"}:
+            return np.zeros(0, int)
+        count, (x, y) = len(data), mesh.centres
+        data, diagonal = data.reshape(count, *mesh.cells), model.jacobian_entries[:: count + 1]
+        fastest, cells = np.full(count, -1.0), np.zeros(count, int)
+        for rows in mesh.blocks:
+            rates = np.abs(model.evaluate(diagonal, data[:, rows], t, x[rows], y))
+            counts = np.isfinite(rates) if inside is None else np.isfinite(rates) & inside[rows]
+            rates = np.where(counts, rates, 0.0).reshape(count, -1)
+            found = rates.argmax(1) + rows.start * data[0, 0].size
+            cells = np.where(rates.max(1) > fastest, found, cells)
+            fastest = np.maximum(fastest, rates.max(1))
+        return cells
+
     def sample(self, data: np.ndarray, extremes: np.ndarray | None, t: float) -> tuple:
         """The state and coordinates of the watched cells, after a check that all is finite."""
         mesh, inside = self.transport.mesh, self.transport.inside
         flat = data.reshape(len(data), -1)
         if extremes is None:
-            extremes = np.array([(np.abs(u).argmax(), np.abs(u).argmin()) for u in flat])
+            ends = [(np.abs(u).argmax(), np.abs(u).argmin()) for u in flat]
+            extremes = np.append(ends, self.stiffest(data, t))
         cells = np.unique([*np.ravel(extremes), *self.landmarks, *self._spread])
         cells = cells if inside is None else cells[inside.flat[cells]]
         state = flat[:, cells]

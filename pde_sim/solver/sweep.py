@@ -8,16 +8,13 @@ them independent. A tile that did not move, and has no neighbour that did, is sk
 A 1D grid is a single row. States have shape (fields, rows, columns).
 """
 
-from typing import Any
-
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import float64, intp, types, uint8
-from numba.extending import intrinsic
 
 from pde_sim.solver.cache import OPTIONS
 from pde_sim.solver.kernel import PAD
+from pde_sim.solver.machine import address_of, call_row, numbers_at, prefetch, publish, published
 
 BAND = 32
 """The rows of a tile. It must exceed the number of sweeps."""
@@ -25,58 +22,19 @@ BAND = 32
 FLUSH = 1e-250
 # A relative change below this is round-off about a state of rest.
 _STILL = 1e-14
+# About a millisecond. Waking a sleeping thread at every step would cost more than spinning.
+_PATIENCE = 2_000_000
 # The bits of a tile's flag: it moved, and did so within a step's reach of its left or right end.
 MOVED, _LEFT, _RIGHT = 1, 2, 4
 
 _STATE = float64[:, :, ::1]
-MARCH = numba.void(
+MARCH = intp(
     *(intp, _STATE, _STATE, float64[:, :, :, ::1], _STATE, float64[:, ::1], uint8[:, :, ::1]),
-    *(float64[::1], _STATE, types.UniTuple(intp, 3), intp, intp, intp, intp),
+    *(float64[::1], _STATE, types.UniTuple(intp, 3), types.int64[:, ::1], intp, intp),
 )
 SURVEY = intp[:, ::1](_STATE, uint8[:, ::1], intp)
 
 _inner = numba.njit(**OPTIONS)
-
-
-@intrinsic
-def _pointer(context: Any, address: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
-
-    return types.CPointer(float64)(intp), build
-
-
-@intrinsic
-def _prefetch(context: Any, address: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, whole = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, whole, whole, whole])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        # For reading, into the second-level cache, as data.
-        builder.call(function, [builder.inttoptr(arguments[0], pointer), *map(whole, (0, 2, 1))])
-        return context.get_dummy_value()
-
-    return types.void(intp), build
-
-
-@intrinsic
-def _call(context: Any, address: Any, arguments: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        *addresses, count = (builder.extract_value(values[1], k) for k in range(6))
-        pointer = ir.DoubleType().as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [pointer] * 5 + [count.type])
-        function = builder.inttoptr(values[0], kind.as_pointer())
-        builder.call(function, [*(builder.inttoptr(a, pointer) for a in addresses), count])
-        return context.get_dummy_value()
-
-    return types.void(intp, types.UniTuple(intp, 6)), build
-
-
-@numba.njit(inline="always")
-def _address(array: Any, first: int, second: int, column: int = 0) -> int:
-    return (
-        intp(array.ctypes.data) + first * array.strides[0] + second * array.strides[1] + 8 * column
-    )
 
 
 def march(
@@ -90,19 +48,26 @@ def march(
     floors: np.ndarray,
     ring: np.ndarray,
     layout: tuple[int, int, int],
-    first: int,
+    progress: np.ndarray,
     last: int,
     worker: int,
-    workers: int,
-) -> None:
-    """Take one worker's share of the steps numbered `first` to `last` - 1.
+) -> int:
+    """Take one worker's share of the steps up to `last`, and return how far it got.
 
+    progress[w, 0] is the next step of worker w. A worker that waits long for another returns.
     Step k reads `even` and flags[0] if k is even, and writes the others. `layout` is the
     columns of a strip, the kernel's reach along a row, and its reach across rows.
     """
     strips, bands = flags.shape[1:]
     awake = np.zeros((strips, bands + 1), np.bool_)
-    for step in range(first, last):
+    workers = len(progress)
+    for step in range(progress[worker, 0], last):
+        spins = 0
+        for other in range(workers):
+            while published(address_of(progress, other, 0)) < step:
+                spins += 1
+                if spins > _PATIENCE:
+                    return step
         source, target = (odd, even) if step % 2 else (even, odd)
         after = flags[1 - step % 2]
         total = _wake(flags[step % 2], awake)
@@ -127,6 +92,8 @@ def march(
                         after[strip, done] = _settle(
                             source, target, floors, done * BAND, strip * layout[0], layout[0], halo
                         )
+        publish(address_of(progress, worker, 0), step + 1)
+    return last
 
 
 @_inner
@@ -169,21 +136,23 @@ def _sweep(
     for lead in range(max(top - sweeps * tall, 0), bottom + sweeps * tall):
         slot = lead % slots
         for field in range(fields if lead < rows else 0):
-            u = _pointer(_address(source, field, lead, low))
-            y = _pointer(_address(ring, slot, field, PAD))
+            u = numbers_at(address_of(source, field, lead, low))
+            y = numbers_at(address_of(ring, slot, field, PAD))
             for j in range(count):
                 y[j] = u[j]
             for j in range(PAD):
                 y[count + j] = 0.0
         for sweep in range(sweeps):
             # Ask for the rows of the next round bit by bit, so that they arrive during this one.
-            for item in range(sweep, 2 * fields * tall, sweeps):
+            for item in range(sweep, (2 * fields + maps.shape[2]) * tall, sweeps):
                 if item < fields:
-                    ahead = _address(source, item, lead + 1, low)
+                    ahead = address_of(source, item, lead + 1, low)
+                elif item < 2 * fields:
+                    ahead = address_of(target, item - fields, lead + 1 - first_write, left)
                 else:
-                    ahead = _address(target, item - fields, lead + 1 - first_write, left)
+                    ahead = address_of(maps, strip, lead, (item - 2 * fields) * maps.shape[3] + PAD)
                 for line in range(0, 8 * count + 63, 64):
-                    _prefetch(ahead + line)
+                    prefetch(ahead + line)
             r, slack = lead - (sweep + 1) * tall, (sweeps - 1 - sweep) * tall
             down = slot
             mid = down - tall if down >= tall else slots - 1
@@ -191,24 +160,24 @@ def _sweep(
             if r < max(top - slack, 0) or r >= min(bottom + slack, rows):
                 continue
             for field in range(fields if low == 0 or high == columns else 0):
-                y = _pointer(_address(ring, mid, field, PAD))
+                y = numbers_at(address_of(ring, mid, field, PAD))
                 for ghost in range(reach):
                     y[-1 - ghost], y[count + ghost] = y[ghost], y[count - 1 - ghost]
-            up, centre = _address(ring, slot, 0), _address(ring, mid, 0)
+            up, centre = address_of(ring, slot, 0), address_of(ring, mid, 0)
             if tall and r == 0:
-                y, u = _pointer(up), _pointer(centre)
+                y, u = numbers_at(up), numbers_at(centre)
                 for j in range(fields * ring.shape[2]):
                     y[j] = u[j]
-            below = _address(ring, down, 0) if r + 1 < rows else centre
-            inputs = _address(maps, strip, r), _address(scalars, sweep, 0)
-            _call(row, (up, centre, below, inputs[0], inputs[1], rounded))
+            below = address_of(ring, down, 0) if r + 1 < rows else centre
+            inputs = address_of(maps, strip, r), address_of(scalars, sweep, 0)
+            call_row(row, (up, centre, below, inputs[0], inputs[1], rounded))
 
             keep, carry, carried = mixes[sweep, 0], mixes[sweep, 1], mixes[sweep, 2] != 0
             final = sweep == sweeps - 1
             for field in range(fields if final or keep != 1 else 0):
-                u = _pointer(_address(source, field, r, left))
-                y = _pointer(_address(ring, slot, field, PAD + left - low))
-                new = _pointer(_address(target, field, r, left))
+                u = numbers_at(address_of(source, field, r, left))
+                y = numbers_at(address_of(ring, slot, field, PAD + left - low))
+                new = numbers_at(address_of(target, field, r, left))
                 if final and not carried:
                     for j in range(right - left):
                         new[j] = _flushed(y[j])
@@ -248,8 +217,8 @@ def _settle(
         return MOVED + _LEFT * at_left + _RIGHT * at_right
     for field in range(len(source)):
         for r in range(rows[0], rows[1]):
-            u = _pointer(_address(source, field, r, left))
-            new = _pointer(_address(target, field, r, left))
+            u = numbers_at(address_of(source, field, r, left))
+            new = numbers_at(address_of(target, field, r, left))
             for j in range(right - left):
                 new[j] = u[j]
     return 0
@@ -266,8 +235,8 @@ def _moved(
 ) -> bool:
     for r in range(rows[0], rows[1]):
         for field in range(len(source)):
-            u = _pointer(_address(source, field, r, left))
-            new = _pointer(_address(target, field, r, left))
+            u = numbers_at(address_of(source, field, r, left))
+            new = numbers_at(address_of(target, field, r, left))
             floor, still = floors[field], 0
             for j in range(right - left):
                 still += abs(new[j] - u[j]) <= _STILL * abs(u[j]) + floor

@@ -30,6 +30,12 @@ class Mesh:
         )
         return (x[:, None], y[0][None, :]) if y else (x, 0.0)
 
+    @cached_property
+    def blocks(self) -> list[slice]:
+        """Runs of rows to work on one at a time, so that temporary arrays stay small."""
+        rows = max(2**16 // self.cells[1], 8) if len(self.cells) == 2 else self.cells[0]
+        return [slice(first, first + rows) for first in range(0, self.cells[0], rows)]
+
 
 @dataclass(frozen=True)
 class Even:
@@ -132,17 +138,18 @@ class Transport:
                 return other
         return name
 
-    def weights(self, geometry: Geometry, t: float) -> np.ndarray:
+    def weights(self, geometry: Geometry, t: float, rows: slice = slice(None)) -> np.ndarray:
         """Maps of the outflow rate, then of the rates from below and above along each axis."""
         mesh = self.mesh
-        inside = np.broadcast_to(True if self.inside is None else self.inside, mesh.cells)
-        values = self.model.evaluate(
-            [geometry.diffusivity, *geometry.drift], None, t, *mesh.centres
-        )
+        first, last, _ = rows.indices(mesh.cells[0])
+        wide, (x, y) = slice(max(first - 1, 0), last + 1), mesh.centres
+        inside = np.broadcast_to(True if self.inside is None else self.inside, mesh.cells)[wide]
+        values = self.model.evaluate([geometry.diffusivity, *geometry.drift], None, t, x[wide], y)
         diffusivity, *drifts = np.where(inside, values, 0.0)
-        self._check(geometry, diffusivity[inside], drifts)
-        people = np.where(inside, self.carriers[geometry.carrier] if geometry.carrier else 1.0, 0.0)
-        weights = np.zeros((1 + 2 * len(mesh.cells), *mesh.cells))
+        self._check(geometry, diffusivity, drifts)
+        people = self.carriers[geometry.carrier][wide] if geometry.carrier else 1.0
+        people = np.where(inside, people, 0.0)
+        weights = np.zeros((1 + 2 * inside.ndim, *inside.shape))
         with np.errstate(divide="ignore"):
             resistance = 1 / (diffusivity * people)
         people[people == 0] = 1.0
@@ -163,8 +170,7 @@ class Transport:
             weights[2 + 2 * axis][low] = backward
         if self.open_ends and drifts:
             weights[0][[0, -1]] += drifts[0][[0, -1]] * (-1, 1) / mesh.spacing[0]
-        self._outflows[geometry] = float(weights[0].max())
-        return weights
+        return weights[:, first - wide.start : last - wide.start]
 
     def _check(self, geometry: Geometry, diffusivity: np.ndarray, drifts: list) -> None:
         for name, move in zip(self.model.compartments, self.moves, strict=True):
@@ -194,11 +200,14 @@ class Transport:
         return fastest
 
     def _outflow(self, geometry: Geometry, times: np.ndarray) -> float:
+        def fastest(t: float) -> float:
+            return max(self.weights(geometry, t, rows)[0].max() for rows in self.mesh.blocks)
+
         if self.changing:
             # The margin is for the times in between.
-            return 1.1 * max(self.weights(geometry, t)[0].max() for t in times[::2])
+            return 1.1 * max(map(fastest, times[::2]))
         if geometry not in self._outflows:
-            self.weights(geometry, 0.0)
+            self._outflows[geometry] = fastest(0.0)
         return self._outflows[geometry]
 
     @cached_property

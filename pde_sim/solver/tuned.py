@@ -1,5 +1,6 @@
 """The tuned stepper: a model's kernel, its data, and the threads that take it over the grid."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 from math import ceil
 
@@ -15,6 +16,7 @@ from pde_sim.solver.schemes import SSPRK, Scheme
 
 # With fewer cells than this for each thread, waking it costs more than it saves.
 _CELLS_PER_THREAD = 10_000
+_VALUES_PER_CALL = 1e8
 
 
 class TunedStepper:
@@ -56,10 +58,10 @@ class TunedStepper:
         self._lay_parameters()
         self._lay_weights(0.0)
 
-    def _lay(self, index: int, values: np.ndarray) -> None:
-        """Store a map strip by strip, as the kernel reads it."""
-        values, width = values.reshape(self._shape[1:]), self._layout[0]
-        for strip, maps in enumerate(self._maps):
+    def _lay(self, index: int, values: np.ndarray, rows: slice = slice(None)) -> None:
+        """Store some rows of a map strip by strip, as the kernel reads it."""
+        values, width = np.atleast_2d(values), self._layout[0]
+        for strip, maps in enumerate(self._maps[:, rows]):
             part = values[:, max(strip * width - self._halo, 0) : (strip + 1) * width + self._halo]
             maps[:, index, PAD : PAD + part.shape[1]] = part
 
@@ -78,8 +80,9 @@ class TunedStepper:
     def _lay_weights(self, t: float) -> None:
         for number, geometry in enumerate(self.transport.geometries):
             first = len(self._kernel.maps) + number * self._weights
-            for index, values in enumerate(self.transport.weights(geometry, t), first):
-                self._lay(index, values)
+            for rows in self.transport.mesh.blocks:
+                for index, values in enumerate(self.transport.weights(geometry, t, rows), first):
+                    self._lay(index, values, rows)
 
     def advance(
         self, data: np.ndarray, start: float, stop: float, step: float | None = None
@@ -90,14 +93,14 @@ class TunedStepper:
         self._flags[0] = sweep.MOVED
         extremes = np.zeros((0, 2), int)
         if step is None:
-            extremes = whole = self._survey(state, self._flags[0], self._layout[0])
+            whole = self._survey(state, self._flags[0], self._layout[0])
+            extremes = whole = np.append(whole, self.pace.stiffest(state, start))
         while t < stop:
             if step is None:
                 stretch = self.pace.plan(self.pace.sample(copies[taken % 2], extremes, t), t, stop)
                 end, steps, floors = stretch.end, stretch.steps, stretch.floors
             else:
                 needed = ceil((stop - t) / step * (1 - 1e-12))
-                # Returning now and then lets Ctrl-C through.
                 steps = min(needed, 1000)
                 end = stop if steps == needed else t + steps * (stop - t) / needed
                 floors = np.full(len(state), -1.0 if self.pace.restless else 0.0)
@@ -106,7 +109,7 @@ class TunedStepper:
             extremes = self._survey(copies[taken % 2], self._flags[taken % 2], self._layout[0])
             if step is None:
                 # Sleeping tiles are not surveyed again, so their extremes stay under watch.
-                extremes = np.concatenate([extremes, whole])
+                extremes = np.append(extremes, whole)
             if step is not None or t == stop:
                 self.pace.sample(copies[taken % 2], extremes, t)
         if taken % 2:
@@ -134,18 +137,28 @@ class TunedStepper:
         scalars = scalars * np.where(kernel.timed, step / self.scheme.sweeps_per_step, 1.0)
         shared = self._maps, np.ascontiguousarray(scalars), self._mixes, self._flags, floors
 
-        def march(low: int, high: int, worker: int) -> None:
-            ring = self._rings[worker]
-            self._march(self._row, *copies, *shared, ring, self._layout, low, high, worker, workers)
+        # One cache line for each worker's count.
+        progress = np.full((workers, 8), first, np.int64)
+        arguments = self._row, *copies, *shared
+        # Returning to Python now and then lets Ctrl-C through.
+        batch = 1 if self.transport.changing else ceil(_VALUES_PER_CALL / self._spare.size)
 
-        if workers == 1 and not self.transport.changing:
-            march(first, first + steps, 0)
-            return
-        for number in range(first, first + steps):
+        def march(worker: int, last: int) -> None:
+            own = self._rings[worker], self._layout, progress, last, worker
+            while self._march(*arguments, *own) < last:
+                time.sleep(1e-4)
+
+        for number in range(first, first + steps, batch):
+            last = min(number + batch, first + steps)
             if self.transport.changing:
                 self._lay_weights(start + (number - first + 0.5) * step)
-            others = [self._pool.submit(march, number, number + 1, w) for w in range(1, workers)]
-            march(number, number + 1, 0)
+            try:
+                others = [self._pool.submit(march, w, last) for w in range(1, workers)]
+                march(0, last)
+            except BaseException:
+                # The others must not be left waiting for this thread.
+                progress[:] = last
+                raise
             for other in others:
                 other.result()
 

@@ -118,6 +118,16 @@ def test_movement_keeps_the_mass_and_the_sign(written, diffusivity, drift, maske
     np.testing.assert_allclose(advanced(equation, data, 0.2, 0.02), check, atol=1e-4)
 
 
+def test_maps_are_laid_in_blocks_without_seams(written):
+    model = written(u="sin(x*y)*u", diffusion={"u": "1.1 + sin(x + y)"})
+    cells = (250, 600)
+    equation = ModelPDE(model, inside=noise(*cells) > 0.1, carriers={"u": 1 + noise(*cells) ** 2})
+    stepper, data = make_stepper(equation, cells, cells), noise(1, *cells)
+    expected = SSPRK.step(stepper.pace.transport.rate, data, 0.0, 0.1)
+    stepper.advance(data, 0, 0.1, 0.1)
+    np.testing.assert_allclose(data, expected, rtol=1e-12)
+
+
 def test_drift_against_a_wall_settles_into_the_exact_profile(written):
     equation = ModelPDE(written(u="0", extra="[advection]\nu = 2"))
     result = advanced(equation, np.ones((1, 100)), 10, spacing=0.02)[0]

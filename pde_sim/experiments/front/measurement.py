@@ -173,13 +173,17 @@ class _Measurement:
             # Brunet and Derrida's shift, from a tail that ends where float64 does.
             grid += abs(fit.speed) * np.pi**2 / min(fine.depth, 550) ** 2
         lag = (fit.lag, fit.lag_error) if self.start.saturates else (None, None)
-        sizes, cells = (spacing, track.step, fine.interval * fine.samples), len(track.x)
-        rest = fine.level, fit.error, grid
-        return (
-            Measured(fit.speed, fit.error + float(grid), *lag),
-            Simulation(self.solver, *map(float, sizes), cells, *map(float, rest)),
-            track,
+        simulation = Simulation(
+            solver=self.solver,
+            spacing=float(spacing),
+            step=float(track.step),
+            duration=float(fine.interval * fine.samples),
+            cells=len(track.x),
+            level=float(fine.level),
+            fit_error=fit.error,
+            grid_error=float(grid),
         )
+        return Measured(fit.speed, fit.error + float(grid), *lag), simulation, track
 
     def order(self, track: Track) -> int:
         """The order of convergence that can be counted on."""

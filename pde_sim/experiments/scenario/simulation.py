@@ -10,7 +10,6 @@ from pde_sim.experiments.scenario.observers import Observer
 from pde_sim.experiments.scenario.plan import Plan
 from pde_sim.experiments.scenario.start import starting_state
 from pde_sim.experiments.scenario.values import Epoch
-from pde_sim.landscape.maps import stiffest_cells
 from pde_sim.landscape.population import on_grid
 from pde_sim.output.progress import bar
 from pde_sim.solver.equation import ModelPDE
@@ -72,13 +71,8 @@ class Evolution:
 
     def _advance(self, epoch: Epoch, state: np.ndarray, start: float, end: float) -> None:
         stepper = self._stepper(epoch)
-        before, landmarks = stepper.steps, stepper.pace.landmarks
-        if epoch.model.varying(epoch.model.rates) - {"t"}:
-            # The fastest reaction can lie where no map or field is extreme, as at a barrier's edge.
-            stiffest = stiffest_cells(epoch.model, self.space.region, state, start)
-            stepper.pace.landmarks = [*landmarks, *stiffest]
+        before = stepper.steps
         stepper.advance(state, start, end)
-        stepper.pace.landmarks = landmarks
         self._steps += stepper.steps - before
 
 

@@ -1,0 +1,70 @@
+"""Operations on raw addresses that numba's Python lacks, for use in compiled code."""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import float64, intp, types
+from numba.extending import intrinsic
+
+
+@intrinsic
+def numbers_at(context: Any, address: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(float64)(intp), build
+
+
+@intrinsic
+def prefetch(context: Any, address: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, whole = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, whole, whole, whole])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        # For reading, into the second-level cache, as data.
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), *map(whole, (0, 2, 1))])
+        return context.get_dummy_value()
+
+    return types.void(intp), build
+
+
+@intrinsic
+def call_row(context: Any, address: Any, arguments: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        *addresses, count = (builder.extract_value(values[1], k) for k in range(6))
+        pointer = ir.DoubleType().as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer] * 5 + [count.type])
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        builder.call(function, [*(builder.inttoptr(a, pointer) for a in addresses), count])
+        return context.get_dummy_value()
+
+    return types.void(intp, types.UniTuple(intp, 6)), build
+
+
+@numba.njit(inline="always")
+def address_of(array: Any, first: int, second: int, column: int = 0) -> int:
+    return (
+        intp(array.ctypes.data) + first * array.strides[0] + second * array.strides[1] + 8 * column
+    )
+
+
+@intrinsic
+def published(context: Any, address: Any) -> Any:
+    """An integer that another thread may be changing, with all that it wrote before it."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+        return builder.load_atomic(place, "acquire", 8)
+
+    return types.int64(intp), build
+
+
+@intrinsic
+def publish(context: Any, address: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+        builder.store_atomic(arguments[1], place, "release", 8)
+        return context.get_dummy_value()
+
+    return types.void(intp, types.int64), build
