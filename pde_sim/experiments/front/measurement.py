@@ -215,6 +215,9 @@ class _Measurement:
         if start.axis == "x":
             spacing = self.spacing(min(spacing, fineness * period / 4))
         depth = 40 + 7 * np.sqrt(interval * samples / scales.time)
+        if start.fed:
+            # The front may outrun its source, and so draw on ever deeper parts of that one's tail.
+            depth = max(depth, min(interval * samples / scales.time, 480))
         level = 0.01 * scales.height
         return Design(scales.length, spacing, step, 1.0, interval, samples, level, depth)
 

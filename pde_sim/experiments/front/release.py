@@ -39,6 +39,8 @@ class Release:
     drift: float
     saturates: bool
     weights: np.ndarray
+    fed: bool
+    """Whether an invader feeds the tracked one and gets nothing back."""
 
     def signal(self, state: np.ndarray) -> np.ndarray:
         """What is tracked: the size of one compartment, or the envelope of an oscillating tail."""
@@ -84,11 +86,13 @@ def release(model: Model, invasion: Invasion, linear: Theory) -> Release | None:
         inner = np.nan_to_num(model.jacobian(between, **place))[:, invaders][:, :, invaders]
         time = 1 / (max(np.abs(top_eigenvalue(inner)).max(), abs(rate)) or 1.0)
         length = np.sqrt(diffusion * time)
-    weights = _weights(model, invasion, invader_jacobian(model, invasion, state, **place))
+    jacobian = invader_jacobian(model, invasion, state, **place)
+    weights, feeds = _weights(model, invasion, jacobian), feeding(jacobian)
+    fed = bool((feeds & ~feeds.T)[invasion.invaders.index(invasion.track)].any())
     if axis is None:
         model = _without_idle_movement(model, state, behind)
     return Release(
-        model, invasion, rest, behind, axis, ends, length, time, drift, saturates, weights
+        model, invasion, rest, behind, axis, ends, length, time, drift, saturates, weights, fed
     )
 
 
