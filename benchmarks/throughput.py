@@ -4,14 +4,16 @@
     python benchmarks/throughput.py
 
 An update is one forward-Euler sweep of all five fields. Every entry runs in a process of its
-own, so that one tool's waiting threads cannot slow another's.
+own, so that one tool's waiting threads cannot slow another's. The entries take turns, so that a
+busy spell on a shared machine falls on all of them.
 """
 
 import os
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cache, partial
 from multiprocessing import get_context
 
 THREADS = 2
@@ -49,6 +51,12 @@ def tuned(
     return advance
 
 
+def apart(data: np.ndarray) -> Advance:
+    """Two runs of one thread that share nothing: the most that a second core can give."""
+    runs, pool = [tuned(data.copy(), threads=1) for _ in range(2)], ThreadPoolExecutor(2)
+    return lambda sweeps: list(pool.map(lambda run: run(sweeps // 2), runs))[1]
+
+
 def copy(data: np.ndarray) -> Advance:
     other = data.copy()
 
@@ -68,6 +76,7 @@ ENTRIES: dict[str, tuple[Callable[[np.ndarray], Advance], bool]] = {
     "py-pde, one fused loop": (partial(peers.py_pde, fused=True), True),
     "Devito": (peers.devito, True),
     "pde-sim, one thread": (partial(tuned, threads=1), True),
+    "pde-sim, two runs at once": (apart, False),
     "pde-sim, its own scheme": (partial(tuned, scheme=SSPRK), False),
     "pde-sim, mask": (partial(tuned, masked=True), False),
     "pde-sim, map of B": (partial(tuned, B=f"2*{_RIPPLE}"), False),
@@ -76,20 +85,52 @@ ENTRIES: dict[str, tuple[Callable[[np.ndarray], Advance], bool]] = {
 }
 
 
-def rate_of(name: str, count: int) -> tuple[float, np.ndarray]:
-    """The median of five timings, and the state after the first 20 steps."""
+@cache
+def prepared(name: str, count: int) -> tuple[Advance, int, np.ndarray]:
+    """An entry, how many steps fill a timing, and the state after the first 20."""
     data = peers.N_H * (0.1 + np.random.default_rng(0).random((5, count, count)))
     advance = ENTRIES[name][0](data)
     state = np.array(advance(20))
     began = time.perf_counter()
     advance(20)
-    steps = 20 * max(round(0.8 / (time.perf_counter() - began)), 1)
-    times = []
-    for _ in range(5):
-        began = time.perf_counter()
-        advance(steps)
-        times.append(time.perf_counter() - began)
-    return count**2 * steps / float(np.median(times)) / 1e6, state
+    return advance, 20 * max(round(0.3 / (time.perf_counter() - began)), 1), state
+
+
+def early_state(name: str, count: int) -> np.ndarray:
+    return prepared(name, count)[2]
+
+
+def rate_of(name: str, count: int) -> float:
+    advance, steps, _ = prepared(name, count)
+    time.sleep(0.05)
+    began = time.perf_counter()
+    advance(steps)
+    return count**2 * steps / (time.perf_counter() - began) / 1e6
+
+
+def compare(count: int, rounds: int) -> None:
+    with ExitStack() as stack:
+        pools = {
+            name: stack.enter_context(ProcessPoolExecutor(1, get_context("spawn")))
+            for name in ENTRIES
+        }
+        states = {name: pools[name].submit(early_state, name, count).result() for name in pools}
+        turns = [
+            [pool.submit(rate_of, name, count).result() for name, pool in pools.items()]
+            for _ in range(rounds)
+        ]
+    rates = np.array(turns).T
+    print(f"\n{count} x {count}, {THREADS} threads: median rate, best rate, pde-sim's over each")
+    for (name, (_, same)), rate in zip(ENTRIES.items(), rates, strict=True):
+        difference = np.abs(states[name] / states["pde-sim"] - 1).max()
+        print(
+            f"  {name:26}{np.median(rate):6.0f}{rate.max():6.0f}"
+            f"{np.median(rates[0]) / np.median(rate):7.2f}{rates[0].max() / rate.max():7.2f}"
+            + (f"  differs by {difference:.0e}" if same else ""),
+            flush=True,
+        )
+        if same and not difference < 1e-10:
+            raise SystemExit(f"{name} does not agree with pde-sim.")
 
 
 def outbreak(count: int, end: float, sleeping: bool, seed: float = 1e3) -> tuple[float, np.ndarray]:
@@ -109,20 +150,8 @@ def outbreak(count: int, end: float, sleeping: bool, seed: float = 1e3) -> tuple
 
 
 def main() -> None:
-    pool = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
-    for count in (500, 2000):
-        print(f"\n{count} x {count}, {THREADS} threads: rate, pde-sim's rate over it, difference")
-        ours, expected = 0.0, np.zeros(0)
-        for name, (_, same) in ENTRIES.items():
-            rate, state = pool.submit(rate_of, name, count).result()
-            if not ours:
-                ours, expected = rate, state
-            difference = np.abs(state / expected - 1).max()
-            agreement = f"{difference:9.0e}" if same else ""
-            print(f"  {name:26}{rate:7.0f}{ours / rate:7.2f}{agreement}", flush=True)
-            if same and not difference < 1e-10:
-                raise SystemExit(f"{name} does not agree with pde-sim.")
-
+    compare(500, 25)
+    compare(2000, 11)
     print("\nAn outbreak from a point, 1000 x 1000, to t = 30")
     (awake, expected), (asleep, state) = (outbreak(1000, 30, flag) for flag in (False, True))
     difference = (np.abs(state - expected).max((1, 2)) / expected.max((1, 2))).max()

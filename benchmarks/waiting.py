@@ -33,10 +33,12 @@ print(np.polyfit(storage.times[30:], fronts, 1)[0])
 
 BIG = """
 model = "sir-uv"
-grid = {{ size = [500, 500], cells = [2000, 2000] }}
+grid = {{ size = [500, 500], cells = [{cells}, {cells}] }}
 time = {{ end = {end}, frames = {frames} }}
 outbreaks = [{{ at = [250, 250], radius = 200, values = {{ I = "1000*(2 + sin(x)*sin(y))" }} }}]
 """
+# Cells along an axis, end and frames. Each takes about a minute.
+RUNS = [(1000, 700, 2), (1000, 700, 100), (2000, 40, 2), (2000, 40, 100)]
 
 
 def timed(*arguments: str) -> tuple[float, float, str]:
@@ -70,10 +72,10 @@ def main() -> None:
     print(f"{'plain py-pde script':44}{seconds:6.2f} s  {float(output) / 1.427596 - 1:+.1e}")
     sweep = "sweep sir-uv --vary alpha=0:0.9:1000 --theory-only --json --force"
     print(f"{'sweep of 1000 points, theory only':44}{command(sweep, 3)[0]:6.2f} s")
-    for frames in (2, 100):
-        Path("big.toml").write_text(BIG.format(end=70, frames=frames))
+    for cells, end, frames in RUNS:
+        Path("big.toml").write_text(BIG.format(cells=cells, end=end, frames=frames))
         seconds, peak, _ = command("run big.toml --force")
-        label = f"run at 2000 x 2000 (160 MB), {frames} frames"
+        label = f"run at {cells} x {cells} to t = {end}, {frames} frames"
         print(f"{label:44}{seconds:6.2f} s  {peak:.0f} MB at the peak", flush=True)
 
 

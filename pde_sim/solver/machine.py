@@ -68,3 +68,14 @@ def publish(context: Any, address: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(intp, types.int64), build
+
+
+@intrinsic
+def exchange(context: Any, address: Any, value: Any) -> Any:
+    """Replace an integer and return the old one, with no other thread in between."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+        return builder.atomic_rmw("xchg", place, arguments[1], "monotonic")
+
+    return types.int64(intp, types.int64), build

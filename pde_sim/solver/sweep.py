@@ -14,7 +14,15 @@ from numba import float64, intp, types, uint8
 
 from pde_sim.solver.cache import OPTIONS
 from pde_sim.solver.kernel import PAD
-from pde_sim.solver.machine import address_of, call_row, numbers_at, prefetch, publish, published
+from pde_sim.solver.machine import (
+    address_of,
+    call_row,
+    exchange,
+    numbers_at,
+    prefetch,
+    publish,
+    published,
+)
 
 BAND = 32
 """The rows of a tile. It must exceed the number of sweeps."""
@@ -27,10 +35,10 @@ _PATIENCE = 2_000_000
 # The bits of a tile's flag: it moved, and did so within a step's reach of its left or right end.
 MOVED, _LEFT, _RIGHT = 1, 2, 4
 
-_STATE = float64[:, :, ::1]
+_STATE, _SHARED = float64[:, :, ::1], types.int64[:, ::1]
 MARCH = intp(
     *(intp, _STATE, _STATE, float64[:, :, :, ::1], _STATE, float64[:, ::1], uint8[:, :, ::1]),
-    *(float64[::1], _STATE, types.UniTuple(intp, 3), types.int64[:, ::1], intp, intp),
+    *(float64[::1], _STATE, types.UniTuple(intp, 3), _SHARED, _SHARED, intp, intp),
 )
 SURVEY = intp[:, ::1](_STATE, uint8[:, ::1], intp)
 
@@ -49,18 +57,20 @@ def march(
     ring: np.ndarray,
     layout: tuple[int, int, int],
     progress: np.ndarray,
+    claims: np.ndarray,
     last: int,
     worker: int,
 ) -> int:
     """Take one worker's share of the steps up to `last`, and return how far it got.
 
     progress[w, 0] is the next step of worker w. A worker that waits long for another returns.
+    claims[strip, band] is the last step in which a worker took that tile.
     Step k reads `even` and flags[0] if k is even, and writes the others. `layout` is the
     columns of a strip, the kernel's reach along a row, and its reach across rows.
     """
     strips, bands = flags.shape[1:]
     awake = np.zeros((strips, bands + 1), np.bool_)
-    workers = len(progress)
+    workers, tiles = len(progress), np.empty(strips * bands, np.intp)
     for step in range(progress[worker, 0], last):
         spins = 0
         for other in range(workers):
@@ -70,34 +80,32 @@ def march(
                     return step
         source, target = (odd, even) if step % 2 else (even, odd)
         after = flags[1 - step % 2]
-        total = _wake(flags[step % 2], awake)
-        seen = 0
-        for strip in range(strips):
-            for band in range(bands):
-                if awake[strip, band]:
-                    awake[strip, band] = seen * workers // total == worker
-                    seen += 1
-                elif worker == 0:
-                    after[strip, band] = 0
-            top = 0
-            for band in range(bands):
-                if not awake[strip, band]:
-                    top = band + 1
-                elif not awake[strip, band + 1]:
-                    rows = top * BAND, min((band + 1) * BAND, source.shape[1])
-                    now = scalars[step % len(scalars)]
-                    _sweep(row, source, target, maps, now, mixes, ring, layout, strip, rows)
-                    for done in range(top, band + 1):
-                        halo = len(mixes) * layout[1]
-                        after[strip, done] = _settle(
-                            source, target, floors, done * BAND, strip * layout[0], layout[0], halo
-                        )
+        total = _wake(flags[step % 2], awake, tiles)
+        for tile in range(strips * bands if worker == 0 else 0):
+            if not awake[tile // bands, tile % bands]:
+                after[tile // bands, tile % bands] = 0
+        now, halo = scalars[step % len(scalars)], len(mixes) * layout[1]
+        start, stop = worker * total // workers, (worker + 1) * total // workers
+        for turn in range(total):
+            # Its own tiles, then others' from the far end, since cores differ in speed.
+            number = start + turn if start + turn < stop else (stop - 1 - turn) % total
+            strip, top = divmod(tiles[number], bands)
+            if _claim(claims, awake, strip, top, step):
+                place = strip, top, step
+                end = _sweep(
+                    row, source, target, maps, now, mixes, ring, layout, claims, awake, place
+                )
+                for band in range(top, end):
+                    after[strip, band] = _settle(
+                        source, target, floors, band * BAND, strip * layout[0], layout[0], halo
+                    )
         publish(address_of(progress, worker, 0), step + 1)
     return last
 
 
 @_inner
-def _wake(flags: np.ndarray, awake: np.ndarray) -> int:
+def _wake(flags: np.ndarray, awake: np.ndarray, tiles: np.ndarray) -> int:
+    """Mark and list the tiles that a step may change, and count them."""
     strips, bands = flags.shape
     total = 0
     for strip in range(strips):
@@ -108,8 +116,17 @@ def _wake(flags: np.ndarray, awake: np.ndarray) -> int:
                 near |= flags[strip - 1, other] & _RIGHT if strip > 0 else 0
                 near |= flags[strip + 1, other] & _LEFT if strip + 1 < strips else 0
             awake[strip, band] = near != 0
+            tiles[total] = strip * bands + band
             total += near != 0
     return total
+
+
+@numba.njit(inline="always")
+def _claim(claims: np.ndarray, awake: np.ndarray, strip: int, band: int, step: int) -> bool:
+    """Take a tile, if it is awake and no worker has it yet."""
+    if not awake[strip, band] or published(address_of(claims, strip, band)) == step:
+        return False
+    return exchange(address_of(claims, strip, band), step) != step
 
 
 @_inner
@@ -122,18 +139,27 @@ def _sweep(
     mixes: np.ndarray,
     ring: np.ndarray,
     layout: tuple[int, int, int],
-    strip: int,
-    span: tuple[int, int],
-) -> None:
-    """One step for the rows `span` of a strip. Row r after s sweeps is in slot r - s."""
+    claims: np.ndarray,
+    awake: np.ndarray,
+    place: tuple[int, int, int],
+) -> int:
+    """One step down a strip, from a claimed tile on through all that can be claimed below it.
+
+    Returns the band at which it stopped. Row r after s sweeps is in slot r - s.
+    """
     fields, rows, columns = source.shape
-    (width, reach, tall), (top, bottom), sweeps, slots = layout, span, len(mixes), len(ring)
+    (width, reach, tall), (strip, band, step), sweeps, slots = layout, place, len(mixes), len(ring)
+    top, bottom = band * BAND, min((band + 1) * BAND, rows)
     left, right = strip * width, min((strip + 1) * width, columns)
     low, high = max(left - sweeps * reach, 0), min(right + sweeps * reach, columns)
     count = high - low
     rounded = (count + PAD - 1) // PAD * PAD
     first_write = sweeps - np.count_nonzero(mixes[:-1, 2])
-    for lead in range(max(top - sweeps * tall, 0), bottom + sweeps * tall):
+    for lead in range(max(top - sweeps * tall, 0), rows + sweeps * tall):
+        if lead == bottom and _claim(claims, awake, strip, band + 1, step):
+            band, bottom = band + 1, min(bottom + BAND, rows)
+        if lead == bottom + sweeps * tall:
+            break
         slot = lead % slots
         for field in range(fields if lead < rows else 0):
             u = numbers_at(address_of(source, field, lead, low))
@@ -189,6 +215,7 @@ def _sweep(
                         new[j] = carry * keep * (y[j] - u[j])
                     for j in range(low - left, high - left):
                         y[j] = u[j] + keep * (y[j] - u[j])
+    return band + 1
 
 
 @numba.njit(inline="always")

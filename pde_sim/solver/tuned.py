@@ -91,7 +91,7 @@ class TunedStepper:
         state = np.ascontiguousarray(data, float).reshape(self._shape)
         copies, t, taken = (state, self._spare), start, 0
         self._flags[0] = sweep.MOVED
-        extremes = np.zeros((0, 2), int)
+        extremes: np.ndarray = np.zeros(0, int)
         if step is None:
             whole = self._survey(state, self._flags[0], self._layout[0])
             extremes = whole = np.append(whole, self.pace.stiffest(state, start))
@@ -139,12 +139,13 @@ class TunedStepper:
 
         # One cache line for each worker's count.
         progress = np.full((workers, 8), first, np.int64)
+        claims = np.full(self._flags.shape[1:], -1, np.int64)
         arguments = self._row, *copies, *shared
         # Returning to Python now and then lets Ctrl-C through.
         batch = 1 if self.transport.changing else ceil(_VALUES_PER_CALL / self._spare.size)
 
         def march(worker: int, last: int) -> None:
-            own = self._rings[worker], self._layout, progress, last, worker
+            own = self._rings[worker], self._layout, progress, claims, last, worker
             while self._march(*arguments, *own) < last:
                 time.sleep(1e-4)
 
