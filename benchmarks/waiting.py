@@ -38,7 +38,7 @@ time = {{ end = {end}, frames = {frames} }}
 outbreaks = [{{ at = [250, 250], radius = 200, values = {{ I = "1000*(2 + sin(x)*sin(y))" }} }}]
 """
 # Cells along an axis, end and frames. Each takes about a minute.
-RUNS = [(1000, 700, 2), (1000, 700, 100), (2000, 40, 2), (2000, 40, 100)]
+RUNS = [(1000, 900, 2), (1000, 900, 100), (2000, 40, 2), (2000, 40, 100)]
 
 
 def timed(*arguments: str) -> tuple[float, float, str]:

@@ -22,7 +22,7 @@ FORMATS = {
     "split[a][b];[a]trim=end_frame=1,palettegen[p];[b][p]paletteuse=dither=none",
 }
 _REPORT_FRAMES = 120
-_REPORT_CELLS = 100_000_000
+_REPORT_CELLS = 35_000_000
 
 
 def usual_compartments(stored: StoredMovie) -> tuple[str, ...]:
