@@ -200,6 +200,6 @@ def test_a_state_or_grid_of_the_wrong_kind_is_refused():
         equation.state(pde.UnitGrid([8], periodic=True))
     state = equation.state(pde.UnitGrid([8]))
     with pytest.raises(InputError, match="in that order"):
-        equation.evolution_rate(pde.FieldCollection(state.fields[::-1], copy_fields=True))
+        equation.evolution_rate(pde.FieldCollection([field.copy() for field in state.fields[::-1]]))
     with pytest.raises(InputError, match="Did you mean 'runge-kutta'"):
         make_stepper(equation, [1], [8], "runge_kutta")
