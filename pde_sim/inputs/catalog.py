@@ -1,7 +1,6 @@
 """Where the built-in models and runs are, and whether a name means one of them or a path."""
 
 import os
-from importlib.resources import files
 from pathlib import Path
 from typing import Literal
 
@@ -11,7 +10,10 @@ Kind = Literal["model", "run"]
 
 
 def folder(kind: Kind) -> Path:
-    return Path(str(files(f"pde_sim.{kind}s")))
+    """Inside an installed package, or beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    installed = package / f"{kind}s"
+    return installed if installed.is_dir() else package.parent / f"{kind}s"
 
 
 def builtins(kind: Kind) -> dict[str, Path]:

@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 
 import pde_sim
@@ -46,3 +50,11 @@ def test_a_run_brings_its_files_or_nothing(tmp_path, monkeypatch):
     with pytest.raises(pde_sim.InputError, match=r"n\.csv already exists"):
         pde_sim.init("three", out=here)
     assert not (here / "three.toml").exists()
+
+
+def test_a_checkout_finds_its_built_ins_without_an_editable_install():
+    # With -S, the editable install's import hook is not loaded.
+    code = "from pde_sim.inputs.catalog import builtins as b; print(*b('model'), *b('run'))"
+    root = Path(__file__).parents[2]
+    names = subprocess.check_output([sys.executable, "-S", "-c", code], cwd=root, text=True)
+    assert {"sir-uv", "dengue-wave"} <= set(names.split())
