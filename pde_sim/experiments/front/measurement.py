@@ -214,10 +214,11 @@ class _Measurement:
             interval = duration / samples
         if start.axis == "x":
             spacing = self.spacing(min(spacing, fineness * period / 4))
-        depth = 40 + 7 * np.sqrt(interval * samples / scales.time)
+        span = interval * samples / scales.time
+        depth = 40 + 7 * np.sqrt(span)
         if start.fed:
             # The front may outrun its source, and so draw on ever deeper parts of that one's tail.
-            depth = max(depth, min(interval * samples / scales.time, 480))
+            depth = max(depth, min(span, 480))
         level = 0.01 * scales.height
         return Design(scales.length, spacing, step, 1.0, interval, samples, level, depth)
 

@@ -87,8 +87,10 @@ def release(model: Model, invasion: Invasion, linear: Theory) -> Release | None:
         time = 1 / (max(np.abs(top_eigenvalue(inner)).max(), abs(rate)) or 1.0)
         length = np.sqrt(diffusion * time)
     jacobian = invader_jacobian(model, invasion, state, **place)
-    weights, feeds = _weights(model, invasion, jacobian), feeding(jacobian)
-    fed = bool((feeds & ~feeds.T)[invasion.invaders.index(invasion.track)].any())
+    feeds, own = feeding(jacobian), invasion.invaders.index(invasion.track)
+    sources, fed_back = feeds[own], feeds[:, own]
+    weights = _weights(model, invasion, jacobian, np.flatnonzero(sources & fed_back))
+    fed = bool((sources & ~fed_back).any())
     if axis is None:
         model = _without_idle_movement(model, state, behind)
     return Release(
@@ -112,9 +114,11 @@ def _without_idle_movement(model: Model, rest: np.ndarray, behind: np.ndarray) -
     return replace(model, diffusion=tuple(moving))
 
 
-def _weights(model: Model, invasion: Invasion, jacobian: np.ndarray) -> np.ndarray:
+def _weights(
+    model: Model, invasion: Invasion, jacobian: np.ndarray, members: np.ndarray
+) -> np.ndarray:
+    """`members` are the invaders that both feed the tracked one and are fed by it."""
     weights, own = np.zeros(len(model.compartments)), invasion.invaders.index(invasion.track)
-    members = np.flatnonzero((feeding(jacobian) & feeding(jacobian).T)[own])
     group = jacobian[np.ix_(members, members)]
     invaders = np.array(model.indices(invasion.invaders))
     if cooperative(group):
