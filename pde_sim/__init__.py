@@ -20,16 +20,24 @@ if TYPE_CHECKING:
     from pde_sim.model.model import Model
     from pde_sim.model.reader import load_model
     from pde_sim.output.stored import open_movie
+    from pde_sim.simulation.checkpoint import CheckpointTracker
+    from pde_sim.simulation.frames import MovieTracker
+    from pde_sim.simulation.front import FrontTracker
+    from pde_sim.simulation.progress import ProgressTracker
     from pde_sim.solver.equation import ModelPDE
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
+    "CheckpointTracker",
     "ComputationError",
+    "FrontTracker",
     "InputError",
     "Model",
     "ModelPDE",
+    "MovieTracker",
     "PdeSimError",
+    "ProgressTracker",
     "analyze",
     "calibrate",
     "init",
@@ -45,6 +53,10 @@ __all__ = [
 
 # Imported on first use, so that `pde-sim --help` does not wait for SymPy or numba.
 _HOMES = {
+    "CheckpointTracker": "simulation.checkpoint",
+    "FrontTracker": "simulation.front",
+    "MovieTracker": "simulation.frames",
+    "ProgressTracker": "simulation.progress",
     "Model": "model.model",
     "ModelPDE": "solver.equation",
     "analyze": "experiments.analyze",

@@ -21,7 +21,7 @@ from pde_sim.model.model import Exprs, Invasion, Model
 from pde_sim.model.reader import ModelLike, load_model
 from pde_sim.output import folder
 from pde_sim.output.blocks import Block, Table, number
-from pde_sim.solver.stepping import check_solver
+from pde_sim.solver.schemes import check_solver
 from wavespeed.verdict import Measured
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ _DAYS = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365.25 / 12, "year": 365.
 
 def curve(times: np.ndarray, values: np.ndarray, period: float | None = None) -> TimeSeries:
     """Smooth cubics through the points that never overshoot, so a rate stays non-negative."""
-    start, spacing = times[0], float(np.diff(times).min())
+    start, given = times[0], times
     if period is not None:
         times = np.concatenate([times - period, times, times + period, times + 2 * period])
         values = np.tile(values, 4)
@@ -29,7 +29,14 @@ def curve(times: np.ndarray, values: np.ndarray, period: float | None = None) ->
             return cubics(np.clip(t, start, times[-1]))[()]
         return cubics(start + np.mod(t - start, period))[()]
 
-    return TimeSeries(at, spacing)
+    def rows(first: float, last: float) -> np.ndarray:
+        every = given
+        if period is not None:
+            cycles = np.arange((first - start) // period, (last - start) // period + 1)
+            every = np.add.outer(period * cycles, given).ravel()
+        return every[(every > first) & (every < last)]
+
+    return TimeSeries(at, rows)
 
 
 def read_series(entry: Entry, path: Path, model: Model, end: float) -> TimeSeries:

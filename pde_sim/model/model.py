@@ -204,7 +204,17 @@ class Model:
     @cached_property
     def varies(self) -> frozenset[str]:
         """Which of t, x and y the coefficients depend on. Empty: they are constant."""
-        return self.varying(self.rates + self.diffusion + self.advection[0] + self.advection[1])
+        return self.varying(self.coefficients)
+
+    @property
+    def coefficients(self) -> Exprs:
+        """Every expression in the equations: the rates, and those of movement."""
+        return self.rates + self.diffusion + self.advection[0] + self.advection[1]
+
+    @cached_property
+    def stepped_rates(self) -> Exprs:
+        """The rates as solvers take them: a share such as M/(M + F) is 0 where it is 0/0."""
+        return _regular(self.rates, self.symbols)
 
     @cached_property
     def symbols(self) -> tuple[sympy.Symbol, ...]:
@@ -294,6 +304,18 @@ class Model:
 def derivatives(exprs: Exprs, symbols: tuple[sympy.Symbol, ...]) -> Exprs:
     """Each expression differentiated by each symbol, row after row."""
     return tuple(expr.diff(by) for expr in exprs for by in symbols)
+
+
+@lru_cache(maxsize=256)
+def _regular(rates: Exprs, symbols: tuple[sympy.Symbol, ...]) -> Exprs:
+    # The addend is far below the least value that a solver keeps, so it changes nothing else.
+    def divides(part: sympy.Expr) -> bool:
+        return bool(part.is_Pow and part.exp.is_negative and part.base.has(*symbols))
+
+    def guarded(part: sympy.Expr) -> sympy.Expr:
+        return 1 / (part.base**-part.exp + sympy.Float(1e-300))
+
+    return tuple(rate.replace(divides, guarded) for rate in rates)
 
 
 @lru_cache(maxsize=256)

@@ -17,10 +17,11 @@ from pde_sim.model.functions import FIXED
 
 @dataclass(frozen=True, eq=False)
 class TimeSeries:
-    """Data as a function of an array of times. `spacing` is the shortest gap between them."""
+    """Data as a function of an array of times. It is monotone between its rows."""
 
     at: Callable[[Any], Any]
-    spacing: float
+    rows: Callable[[float, float], np.ndarray]
+    """The times of the rows, at least of all those from one time to another."""
 
 
 @dataclass(frozen=True, eq=False)

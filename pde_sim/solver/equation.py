@@ -1,4 +1,4 @@
-"""A model as a py-pde equation, and the tuned solver as a py-pde solver."""
+"""A model as a py-pde equation."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from pde_sim.errors import InputError
 from pde_sim.inputs.document import Entry
 from pde_sim.model.reader import ModelLike, load_model
-from pde_sim.solver.pace import Pace
+from pde_sim.solver import solvers  # noqa: F401  (It gives py-pde the name "tuned".)
+from pde_sim.solver.operators import Rate, obstacle, py_pde_rate
 from pde_sim.solver.transport import Mesh, Transport
-from pde_sim.solver.tuned import TunedStepper
 
 
 class ModelPDE(pde.PDEBase):
@@ -41,6 +41,10 @@ class ModelPDE(pde.PDEBase):
         self._known(carriers or {}, "carriers")
         self._carriers = {name: np.asarray(n, float) for name, n in (carriers or {}).items()}
         self._latest: Transport | None = None
+        self._rates: dict[Transport, Rate] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_latest": None, "_rates": {}}
 
     def state(self, grid: pde.CartesianGrid, /, **values: ArrayLike) -> pde.FieldCollection:
         """One labelled field for each compartment: from `values`, or else from [initial]."""
@@ -62,7 +66,7 @@ class ModelPDE(pde.PDEBase):
     def make_evolution_rate(self, state: Any, backend: Any) -> Callable[[Any, float], Any]:
         """The same NumPy code in a form that py-pde's compiled solvers can call.
 
-        They serve as a check on the tuned solver, so they do not share its kernel.
+        They serve as a check on the tuned solver, so they do not share its kernel or its weights.
         """
         rate = self._rate(state)
         kind = numba.types.Array(numba.float64, state.data.ndim, "C")
@@ -99,38 +103,17 @@ class ModelPDE(pde.PDEBase):
 
     def _rate(self, state: Any) -> Callable[[np.ndarray, float], np.ndarray]:
         transport = self._transport_of(state)
-        shape = (-1, *transport.mesh.cells)
-        return lambda data, t: transport.rate(data.reshape(shape), t).reshape(data.shape)
+        if transport not in self._rates:
+            own = obstacle(transport) is not None
+            self._rates = {transport: transport.rate if own else py_pde_rate(transport, state.grid)}
+        rate, shape = self._rates[transport], (-1, *transport.mesh.cells)
+        return lambda data, t: rate(data.reshape(shape), t).reshape(data.shape)
 
 
 class WindowPDE(ModelPDE):
-    """The model in a window on an endless line: open ends, and order 4 in space if it is even."""
+    """The model in a window on an endless line, whose ends let drift through."""
 
     _open_ends = True
-
-
-class TunedSolver(pde.solvers.SolverBase):
-    """Ours, for ``equation.solve(..., solver="tuned")``. It picks the step unless given `dt`."""
-
-    name = "tuned"
-
-    def make_stepper(self, state: Any, dt: float | None = None) -> Callable[..., float]:
-        if not isinstance(self.pde, ModelPDE):
-            raise InputError("The tuned solver needs a ModelPDE. Use one of py-pde's solvers.")
-        pace = Pace(self.pde._transport_of(state))
-        stepper = TunedStepper(pace)
-        shape = (-1, *pace.transport.mesh.cells)
-        sample = pace.sample(state.data.reshape(shape), None, 0.0)
-        # py-pde takes times within half of this "dt" to be equal, so we declare a tiny one.
-        grain = 1e-6 * min(dt or pace.stable_step(sample, np.zeros(1)), 1.0)
-        self.info |= {"dt": grain, "steps": 0, "dt_adaptive": dt is None, "stochastic": False}
-
-        def advance(state: Any, start: float, stop: float) -> float:
-            stepper.advance(state.data, start, stop, dt)
-            self.info["steps"] = stepper.steps
-            return stop
-
-        return advance
 
 
 def _mesh(grid: Any) -> Mesh:

@@ -52,7 +52,7 @@ class _Generator:
         model, transport = self.model, self.transport
         reactions = [
             sympy.Add(*map(self.term, sympy.Add.make_args(rate))) if rate != 0 else rate
-            for rate in model.inlined(model.rates)
+            for rate in model.inlined(model.stepped_rates)
         ]
         movements = [self.movement(index, move) for index, move in enumerate(transport.moves)]
         inputs = (*self.fields.values(), *self.scalars.values(), *self.maps.values())

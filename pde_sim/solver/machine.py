@@ -8,12 +8,18 @@ from numba import float64, intp, types
 from numba.extending import intrinsic
 
 
+def _as_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+
 @intrinsic
 def numbers_at(context: Any, address: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+    return types.CPointer(float64)(intp), _as_pointer
 
-    return types.CPointer(float64)(intp), build
+
+@intrinsic
+def integers_at(context: Any, address: Any) -> Any:
+    return types.CPointer(types.int64)(intp), _as_pointer
 
 
 @intrinsic

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,9 @@ from scipy.optimize import brentq
 
 from pde_sim.errors import ComputationError
 from pde_sim.model.code import numeric
+from pde_sim.model.forcing import Forcing, within
 from pde_sim.model.functions import T, X, Y, symbol
 from pde_sim.model.model import Model
-from pde_sim.model.parameters import TimeSeries
 
 ODE_SOLVERS = ("tuned", "runge-kutta", "rk4")
 MAX_ODE_STEPS = 2_000_000
@@ -36,6 +37,8 @@ class Trajectory:
     """Shape (compartments, times)."""
     negative: dict[str, float]
     """When each compartment that turns negative first does so."""
+    steps: list[tuple[np.ndarray, np.ndarray]]
+    """For each stretch between jumps in the forcing, the solver's own times and states."""
 
 
 class _Stuck(Exception):
@@ -55,19 +58,31 @@ def integrate(
 
     The steps taken do not depend on the times between the first and the last.
     """
-    problem = _Problem(model, np.array(state, float), times[0], times[-1] - times[0], place)
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="scipy.integrate")
+    start, stop = float(times[0]), float(times[-1])
+    changes = Forcing(model, *place).changes(start, stop)
+    course = _Course(model, np.array(state, float), times)
+    for first, last in pairwise(changes.stops(start, stop, step).tolist()):
+        problem = _Problem(model, course.state, first, last - first, place)
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="scipy.integrate")
+            _solve(course, problem, solver, step, first - start)
+        course.join(last, jumps=last == stop or last in changes.jumps)
+    return Trajectory(course.states, course.negative, course.steps)
+
+
+def _solve(
+    course: "_Course", problem: "_Problem", solver: str, step: float | None, done: float
+) -> None:
+    try:
+        if solver == "rk4":
+            assert step is not None
+            return course.follow(problem, _fixed(problem, step, done))
         try:
-            if solver == "rk4":
-                assert step is not None
-                return _follow(problem, _fixed(problem, step), times)
-            try:
-                return _follow(problem, _adaptive(problem, solver, strict=True), times)
-            except _Stuck:
-                return _follow(problem, _adaptive(problem, solver, strict=False), times)
-        except _Stuck as stuck:
-            raise _failure(problem, stuck, solver) from None
+            return course.follow(problem, _adaptive(problem, solver, strict=True))
+        except _Stuck:
+            return course.follow(problem, _adaptive(problem, solver, strict=False))
+    except _Stuck as stuck:
+        raise _failure(problem, stuck, solver) from None
 
 
 @dataclass(frozen=True)
@@ -81,10 +96,15 @@ class _Problem:
     place: tuple[float, float]
 
     def rate(self, elapsed: float, state: np.ndarray) -> np.ndarray:
+        t = min(max(self.start + elapsed, self._ends[0]), self._ends[1])
         if self._steady is None:
-            return self.model.rate(state, self.start + elapsed, *self.place)
+            return self.model.evaluate(self.model.stepped_rates, state, t, *self.place)
         function, constants = self._steady
-        return np.array(function([*state, *constants, np.float64(self.start + elapsed)]), float)
+        return np.array(function([*state, *constants, np.float64(t)]), float)
+
+    @cached_property
+    def _ends(self) -> list[float]:
+        return within([-np.inf, np.inf], self.start, self.start + self.span).tolist()
 
     @cached_property
     def _steady(self) -> tuple[Callable[[list[Any]], tuple[Any, ...]], list[Any]] | None:
@@ -93,7 +113,8 @@ class _Problem:
         if len(model.values) < len(model.parameters):
             return None
         symbols = (*model.symbols, *map(symbol, model.values), X, Y, T)
-        return numeric(model.rates, symbols), list(np.array([*model.values.values(), *self.place]))
+        constants = np.array([*model.values.values(), *self.place])
+        return numeric(model.stepped_rates, symbols), list(constants)
 
     def jacobian(self, elapsed: float, state: np.ndarray) -> np.ndarray:
         matrix = self.model.jacobian(state, self.start + elapsed, *self.place)
@@ -104,13 +125,6 @@ class _Problem:
         sizes = np.abs(self.state)
         others = sizes if sizes.any() else np.abs(self.rate(0.0, self.state)) * self.span
         return np.where(sizes > 0, sizes, min(others[others > 0], default=1.0))
-
-    def longest_step(self) -> float:
-        """A limit that keeps a resting state from stepping over a change in its coefficients."""
-        if "t" not in self.model.varying(self.model.rates):
-            return np.inf
-        values = (parameter.value for parameter in self.model.parameters.values())
-        return min([self.span / 1000, *(v.spacing for v in values if isinstance(v, TimeSeries))])
 
 
 def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[Step]:
@@ -123,7 +137,7 @@ def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[Step]:
     floor = np.maximum(problem.scales() * (1e-24 if strict else 1e-13), _UNDERFLOW)
     floored = problem.state == 0 if strict else np.ones(len(floor), bool)
     elapsed, state, solver = 0.0, problem.state, None
-    first = problem.span * 1e-14
+    first = problem.span * (1e-14 if floored.any() else 1e-8)
     stalled = 0
     for _ in range(MAX_ODE_STEPS // 20 if strict else MAX_ODE_STEPS):
         if solver is None:
@@ -138,7 +152,7 @@ def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[Step]:
                 rtol=_RELATIVE,
                 atol=np.where(floored, floor, _UNDERFLOW),
                 first_step=min(first, problem.span - elapsed),
-                max_step=problem.longest_step(),
+                max_step=problem.span / 4 if "t" in problem.model.varies else np.inf,
                 **options,
             )
         solver.step()
@@ -155,13 +169,14 @@ def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[Step]:
     raise _Stuck(elapsed, state, exhausted=True)
 
 
-def _fixed(problem: _Problem, step: float) -> Iterator[Step]:
-    """Classical Runge-Kutta steps. Only the last may be shorter."""
-    count = max(1, math.ceil(problem.span / step - 1e-9))
+def _fixed(problem: _Problem, step: float, done: float) -> Iterator[Step]:
+    """Classical Runge-Kutta steps that end on multiples of `step`, of which `done` has passed."""
+    first = math.floor(done / step + 1e-9) + 1
+    count = max(first, math.ceil((done + problem.span) / step - 1e-9))
     t, u = 0.0, problem.state
     k1 = problem.rate(t, u)
-    for index in range(1, count + 1):
-        later = problem.span if index == count else index * step
+    for index in range(first, count + 1):
+        later = problem.span if index == count else index * step - done
         h = later - t
         k2 = problem.rate(t + h / 2, u + h / 2 * k1)
         k3 = problem.rate(t + h / 2, u + h / 2 * k2)
@@ -185,29 +200,54 @@ def _hermite(t: float, h: float, ends: tuple[np.ndarray, ...]) -> Callable[[], C
     return lambda: curve
 
 
-def _follow(problem: _Problem, steps: Iterator[Step], times: np.ndarray) -> Trajectory:
-    wanted = times - times[0]
-    states = np.empty((len(problem.state), len(times)))
-    states[:, 0] = before = problem.state
-    filled, earlier = 1, 0.0
-    peaks, crossings = np.abs(before), np.zeros(len(before))
-    unreported = np.ones(len(before), bool)
-    negative: dict[str, float] = {}
-    for elapsed, state, solution in steps:
-        if filled < len(wanted) and wanted[filled] <= elapsed:
-            reached = int(np.searchsorted(wanted, elapsed, "right"))
-            states[:, filled:reached] = solution()(wanted[filled:reached])
-            filled = reached
-        peaks = np.maximum(peaks, np.abs(state))
-        if (below := (state < 0) & unreported).any():
-            for index in np.flatnonzero(below & (before >= 0)):
-                crossings[index] = _crossing(solution(), int(index), earlier, elapsed)
-            for index in np.flatnonzero(below & (state < -_ROUND_OFF * peaks - 1e6 * _UNDERFLOW)):
-                unreported[index] = False
-                negative[problem.model.compartments[index]] = problem.start + crossings[index]
-        earlier, before = elapsed, state
-    states[:, -1] = before
-    return Trajectory(states, {name: float(time) for name, time in negative.items()})
+class _Course:
+    """The solution so far: at the times that were asked for, and at the solver's own."""
+
+    def __init__(self, model: Model, state: np.ndarray, times: np.ndarray) -> None:
+        self.model, self.state, self.times = model, state, times
+        self.states = np.empty((len(state), len(times)))
+        self.states[:, 0] = state
+        self.negative: dict[str, float] = {}
+        self.steps: list[tuple[np.ndarray, np.ndarray]] = []
+        self._peaks, self._filled = np.abs(state), 1
+        self._rows = [(float(times[0]), state)]
+
+    def follow(self, problem: _Problem, steps: Iterator[Step]) -> None:
+        """Take in one stretch. If its steps fail, nothing of it is kept."""
+        times, names, before, earlier = self.times, self.model.compartments, self.state, 0.0
+        filled, peaks, negative, rows = self._filled, self._peaks, dict(self.negative), []
+        crossings, unreported = np.zeros(len(names)), ~np.isin(names, list(negative))
+        for elapsed, state, solution in steps:
+            now = problem.start + elapsed
+            if filled < len(times) and times[filled] <= now:
+                reached = int(np.searchsorted(times, now, "right"))
+                self.states[:, filled:reached] = solution()(times[filled:reached] - problem.start)
+                filled = reached
+            peaks = np.maximum(peaks, np.abs(state))
+            if (below := (state < 0) & unreported).any():
+                for index in np.flatnonzero(below & (before >= 0)):
+                    crossings[index] = _crossing(solution(), int(index), earlier, elapsed)
+                for index in np.flatnonzero(
+                    below & (state < -_ROUND_OFF * peaks - 1e6 * _UNDERFLOW)
+                ):
+                    unreported[index] = False
+                    negative[names[index]] = float(problem.start + crossings[index])
+            rows.append((now, state))
+            earlier, before = elapsed, state
+        self.state, self._filled, self._peaks, self.negative = before, filled, peaks, negative
+        self._rows += rows
+
+    def join(self, t: float, jumps: bool) -> None:
+        """End a stretch at exactly `t`."""
+        reached = int(np.searchsorted(self.times, t, "right"))
+        self.states[:, self._filled : reached] = self.state[:, None]
+        self._filled, self._rows[-1] = max(reached, self._filled), (t, self.state)
+        if self.times[self._filled - 1] == t:
+            self.states[:, self._filled - 1] = self.state
+        if jumps:
+            times, states = zip(*self._rows, strict=True)
+            self.steps.append((np.array(times), np.transpose(states)))
+            self._rows = self._rows[-1:]
 
 
 def _crossing(curve: Curve, index: int, start: float, end: float) -> float:

@@ -9,16 +9,18 @@ import numpy as np
 import sympy
 
 from pde_sim.errors import ComputationError
+from pde_sim.model.forcing import Forcing, within
 from pde_sim.model.functions import symbol
 from pde_sim.model.model import Model
-from pde_sim.model.parameters import TimeSeries
 from pde_sim.solver.schemes import SSPRK
-from pde_sim.solver.transport import Transport
+from pde_sim.solver.transport import Transport, in_cells
 from wavespeed.dispersion import top_eigenvalue
 
 MAX_STEPS = 1e9
 _HUGE = 1e150
 _STRETCH = 64
+# A relative change below this is round-off about a state of rest.
+_STILL = 1e-14
 # The error of one step, relative. Where nothing moves the grid has no error of its own to hide
 # behind, and every cell must follow the ODE.
 _TOLERANCE = {"moving": 1e-6, "still": 1e-10}
@@ -31,7 +33,10 @@ class Stretch:
     end: float
     steps: int
     floors: np.ndarray
-    """For each field, a change too small ever to matter. Negative: no tile may sleep."""
+    """For each field, a and b such that a change below a + b·|u| can never matter.
+
+    With a negative a, no tile may sleep.
+    """
 
 
 class Pace:
@@ -58,6 +63,11 @@ class Pace:
         moving = (*model.diffusion, *model.advection[0], *model.advection[1])
         self.restless = "t" in model.varying([*resting, *moving])
         self.timed = "t" in model.varies
+        self.forcing = Forcing(model, *transport.mesh.centres)
+        # Forcing can stir invaders that are at rest, so then they must be absent, not just still.
+        self._shares = [
+            -1.0 if self.timed and u in invaders else _STILL for u in model.compartments
+        ]
         self.landmarks: list[int] = []
         """Cells to watch besides the extremes of the state: the extremes of the maps."""
 
@@ -68,16 +78,6 @@ class Pace:
             return np.linspace(0, np.prod(self.transport.mesh.cells) - 1, 13).astype(int)
         cells = np.flatnonzero(inside)
         return cells[np.linspace(0, len(cells) - 1, 13).astype(int)]
-
-    @cached_property
-    def _longest(self) -> float:
-        """The longest step that cannot pass over a feature of the forcing."""
-        model = self.model
-        values = (parameter.value for parameter in model.parameters.values())
-        limits = [value.spacing / 2 for value in values if isinstance(value, TimeSeries)]
-        if self.timed and "t" in model.period:
-            limits.append(abs(model.evaluate([model.period["t"]])[0]) / 32 or np.inf)
-        return min(limits, default=np.inf)
 
     def stiffest(self, data: np.ndarray, t: float) -> np.ndarray:
         """For each field, the cell in which it acts on itself the fastest, if the rates are uneven.
@@ -102,13 +102,12 @@ class Pace:
     def sample(self, data: np.ndarray, extremes: np.ndarray | None, t: float) -> tuple:
         """The state and coordinates of the watched cells, after a check that all is finite."""
         mesh, inside = self.transport.mesh, self.transport.inside
-        flat = data.reshape(len(data), -1)
         if extremes is None:
-            ends = [(np.abs(u).argmax(), np.abs(u).argmin()) for u in flat]
+            ends = [(size.argmax(), size.argmin()) for size in map(np.abs, data)]
             extremes = np.append(ends, self.stiffest(data, t))
         cells = np.unique([*np.ravel(extremes), *self.landmarks, *self._spread])
         cells = cells if inside is None else cells[inside.flat[cells]]
-        state = flat[:, cells]
+        state = in_cells(data, cells)
         peaks = np.abs(state).max(1)
         if not np.all(peaks < _HUGE):
             raise self._blow_up(int(np.argmin(peaks < _HUGE)), t)
@@ -128,15 +127,17 @@ class Pace:
     def plan(self, sample: tuple, t: float, stop: float) -> Stretch:
         """The next stretch of equal steps from `t`. The last one ends exactly at `stop`."""
         state, x, y = sample
-        step, moving, reacting, growth = self._limits(sample, np.array([t]))
+        now = within([t], t, stop)
+        step, moving, reacting, growth = self._limits(sample, now)
         if self.timed:
-            ahead = np.linspace(t, min(stop, t + _STRETCH * min(step, self._longest)), 9)
+            ahead = within(np.linspace(t, min(stop, t + _STRETCH * step), 9), t, stop)
             step, moving, reacting, growth = self._limits(sample, ahead)
-        scales, rates = np.abs(state).max(1), self.model.rate(state, t, x, y)
+        scales = np.abs(state).max(1)
+        rates = self.model.evaluate(self.model.stepped_rates, state, now[0], x, y)
         with np.errstate(all="ignore"):
             changes = np.abs(rates).max(1) / (scales + 1e-300)
-        if not np.isfinite(rates).all():
-            raise self._blow_up(int(np.argmin(np.isfinite(rates).all(1))), t)
+        if not (defined := (np.abs(rates) < 1e280).all(1)).all():
+            raise self._blow_up(int(np.argmin(defined)), t)
         if (stop - t) / step > MAX_STEPS:
             if growth > 0.1 * (moving + reacting):
                 raise self._blow_up(int(np.argmax(np.where(scales > 0, changes, 0))), t)
@@ -145,7 +146,7 @@ class Pace:
         still = moving == 0 or not (np.ptp(state, axis=1).any() or self.model.varies - {"t"})
         tolerance = _TOLERANCE["still" if still else "moving"]
         gentle = (tolerance / _ERROR_CONSTANT) ** 0.2
-        step = min(step, gentle / max(growth, 1e-300), self._longest, stop - t)
+        step = min(step, gentle / max(growth, 1e-300), stop - t)
         # Within a stretch no field should change by much more than its own size.
         quickest = max(growth, changes.max(), 1e-300)
         most = _STRETCH
@@ -157,7 +158,15 @@ class Pace:
         end = stop if steps == needed else t + steps * (stop - t) / needed
         if end == t:
             raise self._blow_up(int(np.argmax(changes)), t)
-        return Stretch(end, steps, self._floors(sample, scales, t))
+        return Stretch(end, steps, np.array([self._floors(sample, scales, t), self._shares]))
+
+    def fixed(self, t: float, stop: float, step: float) -> Stretch:
+        """The next stretch of equal steps that are no longer than `step`."""
+        needed = ceil((stop - t) / step * (1 - 1e-12))
+        steps = min(needed, 1000)
+        floors = np.full(len(self._shares), -1.0 if self.restless else 0.0)
+        end = stop if steps == needed else t + steps * (stop - t) / needed
+        return Stretch(end, steps, np.array([floors, self._shares]))
 
     def _accurate(
         self, sample: tuple, t: float, stop: float, step: float, most: int, tolerance: float
@@ -166,7 +175,7 @@ class Pace:
         state, x, y = sample
 
         def rate(u: np.ndarray, time: np.ndarray) -> np.ndarray:
-            return self.model.rate(u, time, x, y)
+            return self.model.evaluate(self.model.stepped_rates, u, within(time, t, stop), x, y)
 
         scales = np.zeros((len(state), 1, 1))
         for _ in range(40):

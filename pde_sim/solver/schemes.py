@@ -2,9 +2,34 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from pde_sim.errors import InputError, suggest
+
+
+class Method(NamedTuple):
+    order: int
+    """In time."""
+    steps: int
+    """How many of its steps stand for one of the tuned solver's, to be as stable."""
+
+
+SOLVERS = {
+    "tuned": Method(4, 1),
+    "runge-kutta": Method(4, 5),
+    "scipy": Method(4, 1),
+    "crank-nicolson": Method(2, 12),
+    "adams-bashforth": Method(2, 24),
+    "euler": Method(1, 12),
+    "implicit": Method(1, 24),
+}
+
+
+def check_solver(name: str) -> None:
+    if name not in SOLVERS:
+        raise InputError(f"--solver: unknown solver {name!r}. {suggest(name, SOLVERS)}")
 
 
 @dataclass(frozen=True)

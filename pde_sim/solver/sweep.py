@@ -5,7 +5,8 @@ strip together, each a row behind the one before, in a ring of rows that stays i
 memory is read and written once per step. Strips overlap by the reach of a step, which makes
 them independent. A tile that did not move, and has no neighbour that did, is skipped.
 
-A 1D grid is a single row. States have shape (fields, rows, columns).
+A 1D grid is a single row. States have shape (fields, rows, columns). Only a row need be
+contiguous, so py-pde's arrays, which have ghost cells between their rows, are stepped in place.
 """
 
 import numba
@@ -18,6 +19,7 @@ from pde_sim.solver.machine import (
     address_of,
     call_row,
     exchange,
+    integers_at,
     numbers_at,
     prefetch,
     publish,
@@ -28,17 +30,15 @@ BAND = 32
 """The rows of a tile. It must exceed the number of sweeps."""
 # Smaller numbers become 0, long before they would turn subnormal and slow the processor.
 FLUSH = 1e-250
-# A relative change below this is round-off about a state of rest.
-_STILL = 1e-14
 # About a millisecond. Waking a sleeping thread at every step would cost more than spinning.
 _PATIENCE = 2_000_000
 # The bits of a tile's flag: it moved, and did so within a step's reach of its left or right end.
 MOVED, _LEFT, _RIGHT = 1, 2, 4
 
-_STATE, _SHARED = float64[:, :, ::1], types.int64[:, ::1]
+_STATE, _BLOCK, _SHARED = float64[:, :, :], float64[:, :, ::1], types.int64[:, ::1]
 MARCH = intp(
-    *(intp, _STATE, _STATE, float64[:, :, :, ::1], _STATE, float64[:, ::1], uint8[:, :, ::1]),
-    *(float64[::1], _STATE, types.UniTuple(intp, 3), _SHARED, _SHARED, intp, intp),
+    *(intp, _STATE, _STATE, float64[:, :, :, ::1], _BLOCK, float64[:, ::1], uint8[:, :, ::1]),
+    *(float64[:, ::1], _BLOCK, types.UniTuple(intp, 3), _SHARED, _SHARED, intp, intp),
 )
 SURVEY = intp[:, ::1](_STATE, uint8[:, ::1], intp)
 
@@ -236,7 +236,7 @@ def _settle(
     """A tile's flag. One that did not move is put back, so both copies agree while it sleeps."""
     rows = top, min(top + BAND, source.shape[1])
     right = min(left + width, source.shape[2])
-    if floors[0] < 0:
+    if floors[0, 0] < 0:
         return MOVED
     if _moved(source, target, floors, rows, left, right):
         at_left = _moved(source, target, floors, rows, left, min(left + halo, right))
@@ -264,9 +264,9 @@ def _moved(
         for field in range(len(source)):
             u = numbers_at(address_of(source, field, r, left))
             new = numbers_at(address_of(target, field, r, left))
-            floor, still = floors[field], 0
+            floor, share, still = floors[0, field], floors[1, field], 0
             for j in range(right - left):
-                still += abs(new[j] - u[j]) <= _STILL * abs(u[j]) + floor
+                still += abs(new[j] - u[j]) <= share * abs(u[j]) + floor
             if still < right - left:
                 return True
     return False
@@ -278,7 +278,7 @@ def survey(state: np.ndarray, flags: np.ndarray, width: int) -> np.ndarray:
     The bits of a magnitude sort as it does, with NaN on top, and integers vectorise.
     """
     fields, rows, columns = state.shape
-    bits, size = state.view(np.int64), np.int64(2**63 - 1)
+    size = np.int64(2**63 - 1)
     found = np.zeros((fields, 2), np.intp)
     for field in range(fields):
         largest, least = np.int64(-1), size
@@ -286,12 +286,13 @@ def survey(state: np.ndarray, flags: np.ndarray, width: int) -> np.ndarray:
             for strip in range(len(flags)):
                 if not flags[strip, r // BAND]:
                     continue
-                part = bits[field, r, strip * width : (strip + 1) * width]
+                part = integers_at(address_of(state, field, r, strip * width))
+                count = min(width, columns - strip * width)
                 high, low = np.int64(0), size
-                for j in range(len(part)):
+                for j in range(count):
                     high, low = max(high, part[j] & size), min(low, part[j] & size)
                 if high > largest or low < least:
-                    for j in range(len(part)):
+                    for j in range(count):
                         cell = r * columns + strip * width + j
                         if part[j] & size == high > largest:
                             largest, found[field, 0] = high, cell

@@ -215,9 +215,9 @@ class Transport:
         return {geometry: self.weights(geometry, 0.0) for geometry in self.geometries}
 
     def rate(self, data: np.ndarray, t: float) -> np.ndarray:
-        """The whole right-hand side in NumPy, for py-pde's own solvers."""
+        """The whole right-hand side in NumPy, where py-pde has no operator for the movement."""
         model = self.model
-        result = model.rate(data, t, *self.mesh.centres)
+        result = model.evaluate(model.stepped_rates, data, t, *self.mesh.centres)
         maps = {g: self.weights(g, t) for g in self.geometries} if self.changing else self._fixed
         for u, total, move in zip(data, result, self.moves, strict=True):
             if isinstance(move, Even):
@@ -234,6 +234,12 @@ class Transport:
                 flow = sum(w * side for w, side in zip(inflows, near, strict=True)) - outflow * u
                 total += model.evaluate([move.factor], t=t)[0] * flow
         return result if self.inside is None else np.where(self.inside, result, 0.0)
+
+
+def in_cells(state: np.ndarray, flat: Any) -> np.ndarray:
+    """Each field's values in some cells. Flattening a py-pde state would copy all of it."""
+    index: Any = (slice(None), *np.unravel_index(flat, state.shape[1:]))
+    return state[index]
 
 
 def _neighbours(u: np.ndarray, axis: int, distance: int) -> tuple[np.ndarray, np.ndarray]:

@@ -8,23 +8,25 @@ import numba
 import numpy as np
 
 from pde_sim.errors import InputError
+from pde_sim.model.forcing import within
 from pde_sim.solver import sweep
 from pde_sim.solver.cache import compiled, compiled_row
 from pde_sim.solver.kernel import PAD, generate
 from pde_sim.solver.pace import Pace
 from pde_sim.solver.schemes import SSPRK, Scheme
+from pde_sim.solver.stepping import Stepper
 
 # With fewer cells than this for each thread, waking it costs more than it saves.
 _CELLS_PER_THREAD = 10_000
 _VALUES_PER_CALL = 1e8
 
 
-class TunedStepper:
-    """Advances a state in place. Nothing that it remembers affects a later call's result."""
+class TunedStepper(Stepper):
+    """SSPRK steps of the compiled kernel."""
 
     def __init__(self, pace: Pace, scheme: Scheme = SSPRK, threads: int | None = None) -> None:
-        self.pace, self.scheme, self.transport = pace, scheme, pace.transport
-        self.steps = 0
+        super().__init__(pace)
+        self.scheme, self.transport = scheme, pace.transport
         self._kernel = kernel = generate(self.transport)
         self._row = compiled_row(kernel.source)
         self._march = compiled(sweep.march, sweep.MARCH)
@@ -84,11 +86,10 @@ class TunedStepper:
                 for index, values in enumerate(self.transport.weights(geometry, t, rows), first):
                     self._lay(index, values, rows)
 
-    def advance(
-        self, data: np.ndarray, start: float, stop: float, step: float | None = None
-    ) -> None:
-        """Take `data` from time `start` to exactly `stop`, in steps of at most `step` if given."""
-        state = np.ascontiguousarray(data, float).reshape(self._shape)
+    def _leg(self, data: np.ndarray, start: float, stop: float, step: float | None) -> None:
+        state = data.reshape(self._shape)
+        if state.dtype != float or (state.strides[2] != 8 and state.shape[2] > 1):
+            state = np.ascontiguousarray(state, float)
         copies, t, taken = (state, self._spare), start, 0
         self._flags[0] = sweep.MOVED
         extremes: np.ndarray = np.zeros(0, int)
@@ -98,14 +99,10 @@ class TunedStepper:
         while t < stop:
             if step is None:
                 stretch = self.pace.plan(self.pace.sample(copies[taken % 2], extremes, t), t, stop)
-                end, steps, floors = stretch.end, stretch.steps, stretch.floors
             else:
-                needed = ceil((stop - t) / step * (1 - 1e-12))
-                steps = min(needed, 1000)
-                end = stop if steps == needed else t + steps * (stop - t) / needed
-                floors = np.full(len(state), -1.0 if self.pace.restless else 0.0)
-            self._stretch(copies, taken % 2, t, end, steps, floors)
-            t, taken = end, taken + steps
+                stretch = self.pace.fixed(t, stop, step)
+            self._stretch(copies, taken % 2, t, stretch.end, stretch.steps, stretch.floors)
+            t, taken = stretch.end, taken + stretch.steps
             extremes = self._survey(copies[taken % 2], self._flags[taken % 2], self._layout[0])
             if step is None:
                 # Sleeping tiles are not surveyed again, so their extremes stay under watch.
@@ -114,7 +111,7 @@ class TunedStepper:
                 self.pace.sample(copies[taken % 2], extremes, t)
         if taken % 2:
             state[...] = self._spare
-        if not np.shares_memory(state, data):
+        if not np.may_share_memory(state, data):
             data[...] = state.reshape(data.shape)
         self.steps += taken
 
@@ -130,9 +127,7 @@ class TunedStepper:
         step, kernel, workers = (stop - start) / steps, self._kernel, len(self._rings)
         # The loop looks a step's scalars up by its number, which starts at `first`.
         numbers = np.maximum(np.arange(first + steps) - first, 0) if self.pace.timed else [0]
-        times = start + step * np.add.outer(numbers, self.scheme.times)
-        # A jump in the forcing at either end belongs to the stretch on its other side.
-        times = np.clip(times, start + 1e-7 * step, stop - 1e-7 * step)
+        times = within(start + step * np.add.outer(numbers, self.scheme.times), start, stop)
         scalars = np.moveaxis(self.pace.model.evaluate(kernel.scalars, t=times), 0, -1)
         scalars = scalars * np.where(kernel.timed, step / self.scheme.sweeps_per_step, 1.0)
         shared = self._maps, np.ascontiguousarray(scalars), self._mixes, self._flags, floors

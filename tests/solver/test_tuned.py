@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 from pde_sim import ComputationError, InputError, ModelPDE, load_model
 from pde_sim.solver.equation import WindowPDE
 from pde_sim.solver.kernel import generate
-from pde_sim.solver.schemes import EULER, SSPRK
-from pde_sim.solver.stepping import SOLVERS, make_stepper
+from pde_sim.solver.schemes import EULER, SOLVERS, SSPRK
+from pde_sim.solver.solvers import make_solver
 from pde_sim.solver.tuned import TunedStepper
 
 DENGUE = load_model("sir-uv")
@@ -15,6 +15,11 @@ DENGUE = load_model("sir-uv")
 
 def noise(*shape):
     return np.random.default_rng(0).random(shape)
+
+
+def make_stepper(equation, size, cells, solver="tuned", **pacing):
+    grid = pde.CartesianGrid([(0, length) for length in size], cells)
+    return make_solver(solver, equation, **pacing).stepper(equation.state(grid))
 
 
 def advanced(equation, data, stop, step=None, spacing=0.5, **options):

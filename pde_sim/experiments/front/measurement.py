@@ -14,8 +14,7 @@ import numpy as np
 from pde_sim.experiments.front.release import Release
 from pde_sim.experiments.front.window import Design, TooCostlyError, Track, follow
 from pde_sim.model.functions import Remainder, Step
-from pde_sim.output.progress import bar
-from pde_sim.solver.stepping import SOLVERS
+from pde_sim.solver.schemes import SOLVERS
 from wavespeed.fit import fit_speed
 from wavespeed.verdict import Measured
 
@@ -73,7 +72,7 @@ def measure(
 class _Measurement:
     def __init__(self, start: Release, solver: str, progress: bool) -> None:
         self.start, self.solver, self.progress = start, solver, progress
-        self.left = BUDGET if solver == "tuned" else BUDGET / 30 / SOLVERS[solver][1]
+        self.left = BUDGET if solver == "tuned" else BUDGET / 10 / SOLVERS[solver].steps
 
     def outcome(self, grows: bool, judge: Judge, tolerance: float) -> Outcome:
         best = Outcome(Measured(), "unresolved", "The front did not settle into a shape.")
@@ -103,7 +102,7 @@ class _Measurement:
                 elif simulation.fit_error > 0.5 * wanted:
                     span *= np.clip((simulation.fit_error / (0.4 * wanted)) ** 0.7, 1.5, 4)
                 if simulation.grid_error > 0.5 * wanted:
-                    power = 1 / self.order(track)
+                    power = 1 if self.order(track) == 1 else 1 / 4
                     fineness *= np.clip((0.4 * wanted / simulation.grid_error) ** power, 0.35, 0.9)
         except TooCostlyError:
             if best.verdict == "unresolved":
@@ -147,24 +146,38 @@ class _Measurement:
     def round(
         self, scales: _Scales, fineness: float, span: float
     ) -> tuple[Measured, Simulation, Track] | None:
-        rough = self.design(scales, _COARSER * fineness, span)
-        spacing = self.spacing(rough.spacing / _COARSER)
-        ratio = rough.spacing / spacing
-        # The window's depth differs too, so that its effect would show in the difference.
-        fine = replace(
-            rough, spacing=spacing, step=rough.step / ratio, share=0.8, depth=1.15 * rough.depth
-        )
-        coarse, track = self.follow("Coarse run", rough), self.follow("Fine run", fine)
+        designs = [self.design(scales, _COARSER * fineness, span)]
+        tracks = [self.follow("Coarse run", designs[0])]
+        order = self.order(tracks[0])
+        # Order 2 would need very fine cells, so there a third run takes out the square term.
+        for ratio in (_COARSER,) if order != 2 else (_COARSER**0.5,) * 2:
+            rough = designs[-1]
+            spacing = self.spacing(rough.spacing / ratio)
+            shrink = spacing / rough.spacing
+            # The window's depth differs too, so that its effect would show in the difference.
+            share, depth = rough.share * ratio**-0.55, rough.depth * ratio**0.345
+            designs.append(
+                replace(rough, spacing=spacing, step=rough.step * shrink, share=share, depth=depth)
+            )
+            tracks.append(self.follow("Fine run", designs[-1]))
+        fine, track, widths = designs[-1], tracks[-1], [design.spacing for design in designs]
+        spacing, fit = fine.spacing, fit_speed(track.times, track.positions)
+        gains = [_gain(track, other) for other in tracks[:-1]]
         late = track.times > track.times[-1] / 2
-        fit = fit_speed(track.times, track.positions)
-        gap = track.positions - np.interp(track.times, coarse.times, coarse.positions, right=np.nan)
-        known = late & np.isfinite(gap)
-        if fit is None or known.sum() < 3 or not np.isfinite(track.positions[late]).all():
+        if fit is None or np.isnan(gains).any() or not np.isfinite(track.positions[late]).all():
             return None
-        drift = abs(np.polyfit(track.times[known] / track.times[-1], gap[known], 1)[0])
-        # Richardson's estimate, as if the order were 2 at best.
-        order = self.order(track)
-        grid = drift / track.times[-1] * (1 if order > 2 else 1.5) / (ratio ** min(order, 2) - 1)
+        # Richardson's estimates, as if the order were 2 at best.
+        shifts = [
+            gain / ((width / spacing) ** min(order, 2) - 1)
+            for gain, width in zip(gains, widths, strict=False)
+        ]
+        if order == 2:
+            # An error a·h² + b·h⁴ leaves each estimate off by b·h²·H², with H its coarse cell.
+            rest = (shifts[1] - shifts[0]) / ((widths[0] / widths[1]) ** 2 - 1)
+            fit = replace(fit, speed=fit.speed + shifts[1] + rest)
+            grid = 1.5 * abs(rest)
+        else:
+            grid = abs(shifts[0]) * (1 if order > 2 else 1.5)
         grid += 1e-10 * scales.length / scales.time
         if self.start.axis == "x":
             faces = self.start.ends / spacing
@@ -192,7 +205,7 @@ class _Measurement:
         if any(switch.has(*model.symbols) for switch in switches):
             return 1
         jumps = start.axis == "x" and len(start.ends) > 2
-        return min(2 if jumps else track.order, SOLVERS[self.solver][0])
+        return min(2 if jumps else track.order, SOLVERS[self.solver].order)
 
     def design(self, scales: _Scales, fineness: float, span: float, pilot: bool = False) -> Design:
         start, period = self.start, self.start.ends[-1]
@@ -232,10 +245,20 @@ class _Measurement:
         return period / (ceil(period / most / unit - 1e-9) * unit)
 
     def follow(self, label: str, design: Design) -> Track:
-        with bar(label, design.samples, self.progress) as shown:
-            track = follow(self.start, design, self.solver, self.left, lambda: shown.update(1))
+        track = follow(self.start, design, self.solver, self.left, label, self.progress)
         self.left -= track.work
         return track
+
+
+def _gain(track: Track, other: Track) -> float:
+    """How much faster one front is than another, late in their run. NaN if that is not known."""
+    gap = track.positions - np.interp(track.times, other.times, other.positions, right=np.nan)
+    known = (track.times > track.times[-1] / 2) & np.isfinite(gap)
+    if known.sum() < 3:
+        return np.nan
+    return float(
+        np.polyfit(track.times[known] / track.times[-1], gap[known], 1)[0] / track.times[-1]
+    )
 
 
 def _front_shape(tracked: np.ndarray, level: float, spacing: float) -> tuple[float, float]:

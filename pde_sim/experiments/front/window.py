@@ -1,16 +1,21 @@
 """A front followed in a moving window, so that the cost grows linearly with the duration."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from math import ceil
+from typing import Any
 
 import numpy as np
+from pde.trackers.base import FinishedSimulation, TrackerBase
 
 from pde_sim.errors import ComputationError
 from pde_sim.experiments.front.release import Release
+from pde_sim.simulation.control import drive, fields
+from pde_sim.simulation.front import FrontTracker
+from pde_sim.simulation.progress import ProgressTracker
 from pde_sim.solver.equation import WindowPDE
-from pde_sim.solver.stepping import make_stepper
+from pde_sim.solver.operators import obstacle
+from pde_sim.solver.solvers import make_solver
 from wavespeed.position import front_position
 
 # The work that takes as long as moving the window and choosing a step.
@@ -47,6 +52,8 @@ class Track:
     order: int
     work: float
     """Cells times fields times steps."""
+    unchecked: str | None
+    """With one of py-pde's solvers: what kept its own operators from being used."""
 
 
 class TooCostlyError(Exception):
@@ -54,28 +61,50 @@ class TooCostlyError(Exception):
 
 
 def follow(
-    start: Release, design: Design, solver: str, allowed: float, tick: Callable[[], object]
+    start: Release, design: Design, solver: str, allowed: float, label: str, progress: bool
 ) -> Track:
     """Simulate the release, and find the leading crossing of a fixed level at each sample."""
-    window = _Window(start, design, solver)
     times = design.interval * np.arange(1, design.samples + 1)
-    positions, peaks = np.empty((2, len(times)))
-    posts: dict[int, np.ndarray] = {}
-    for sample, (before, now) in enumerate(pairwise([0.0, *times])):
-        for low, high in pairwise(_stops(start, design, before, now)):
-            window.advance(low, high, allowed * (high / times[-1]) ** 0.5)
-        tracked = start.signal(window.state)
-        positions[sample] = window.x[0] + front_position(tracked, design.level, design.spacing)
-        peaks[sample] = tracked.max()
-        if start.axis == "x":
-            for cell in range(0, len(tracked), window.unit):
-                series = posts.setdefault(window.first + cell, np.full(len(times), np.nan))
-                series[sample] = tracked[cell]
-        tick()
+    legs = (_stops(start, design, *ends)[1:] for ends in pairwise([0.0, *times]))
+    window = _Window(start, design, solver, np.concatenate([[0.0], *legs]), allowed)
+    front = _Front(window, times)
+    with ProgressTracker(times[-1], times, label=label, show=progress) as bar:
+        while window.t < times[-1]:
+            window.run([front, bar])
+    positions, peaks = front.positions, np.array(front.peaks)
     if start.axis == "x":
-        times, positions = _arrivals(posts, design, positions) or (times, positions)
-    order = window.stepper.pace.transport.order
-    return Track(times, positions, peaks, window.x, window.state, window.step, order, window.work)
+        times, positions = _arrivals(front.posts, design, positions) or (times, positions)
+    transport = window.solver.stepper(window.fields).pace.transport
+    unchecked = None if solver == "tuned" else obstacle(transport)
+    order = transport.order if solver == "tuned" or unchecked else 2
+    return Track(
+        times, positions, peaks, window.x, window.state, window.step, order, window.work, unchecked
+    )
+
+
+class _Front(FrontTracker):
+    """The front's place on the endless line, at the end of each leg that the window accepts."""
+
+    def __init__(self, window: "_Window", times: np.ndarray) -> None:
+        super().__init__(window.start.invasion.track, window.design.level, times)
+        self._window = window
+        self.peaks: list[float] = []
+        self.posts: dict[int, np.ndarray] = {}
+        """In a habitat, the values over time in cells that are whole periods apart."""
+
+    def handle(self, field: Any, t: float) -> None:
+        # After a leg that the window refused, the same time comes again.
+        if t == self._window.t:
+            super().handle(field, t)
+
+    def _locate(self, field: Any) -> float:
+        window, design = self._window, self._window.design
+        tracked = window.start.signal(window.state)
+        for cell in range(0, len(tracked) if window.start.axis == "x" else 0, window.unit):
+            series = self.posts.setdefault(window.first + cell, np.full(design.samples, np.nan))
+            series[len(self.peaks)] = tracked[cell]
+        self.peaks.append(tracked.max())
+        return window.x[0] + front_position(tracked, design.level, design.spacing)
 
 
 def _stops(start: Release, design: Design, before: float, now: float) -> np.ndarray:
@@ -110,10 +139,20 @@ def _arrivals(
     return times, places
 
 
-class _Window:
-    def __init__(self, start: Release, design: Design, solver: str) -> None:
-        self.start, self.design, self.solver = start, design, solver
-        self.equation = WindowPDE(start.model)
+class _Window(TrackerBase):
+    """After each leg it moves the state along its grid. To widen it, it ends the controller's run.
+
+    `state` is that at `t`, the end of the last leg in which nothing came near an end.
+    """
+
+    def __init__(
+        self, start: Release, design: Design, solver: str, stops: np.ndarray, allowed: float
+    ) -> None:
+        super().__init__(stops)
+        self.start, self.design, self._stops, self._allowed = start, design, stops, allowed
+        equation = WindowPDE(start.model)
+        self.solver = make_solver(solver, equation, invaders=start.invasion.invaders)
+        self.t, self._careful = 0.0, False
         self.invaders = start.model.indices(start.invasion.invaders)
         # The window moves by whole periods of a habitat, so its maps never change.
         self.unit = round(start.ends[-1] / design.spacing) if start.axis == "x" else 1
@@ -141,13 +180,6 @@ class _Window:
         size = old.shape[1]
         if self.tip + self.margin - self.first > size:
             size = ceil(1.2 * (self.tip + self.margin - self.first) / unit) * unit
-            self.stepper = make_stepper(
-                self.equation,
-                [size * self.design.spacing],
-                [size],
-                self.solver,
-                invaders=self.start.invasion.invaders,
-            )
         cells = self.first - old_first + np.arange(size)
         self.state = np.empty((len(old), size))
         kept = cells < old.shape[1] if old.size else np.zeros(size, bool)
@@ -157,25 +189,49 @@ class _Window:
         # Against a wind, what reached the open end would grow there and blow back in.
         self.state[self.invaders, self.tip + 1 - self.first :] = 0
 
-    def advance(self, before: float, now: float, allowed: float) -> None:
-        """Step to `now`. If the front or its tail comes near an end, widen and start again."""
-        while True:
-            self._frame(before)
-            saved = self.state.copy()
-            self._solve(saved, before, now, allowed)
-            size, tracked = self.state.shape[1], self.start.signal(self.state)
-            above = np.flatnonzero(tracked >= self.design.level)
-            front = self.first + int(above[-1]) if len(above) else self.front
-            tip = max(self.first + self._last_disturbed(now), front)
-            if tip >= self.first + size - 1:
-                self.margin = 2 * (self.first + size - self.tip)
-            elif front - self.first < self.rear // 2:
-                self.rear *= 2
-            else:
-                self.margin = max(int(1.2 * (tip - self.tip)), 0) + 16
-                self.front, self.tip = front, tip
+    def run(self, trackers: list[Any]) -> None:
+        """Go on from `t`, until the end or until the window must be wider."""
+        self._frame(self.t)
+        size = [self.state.shape[1] * self.design.spacing]
+        self.fields = fields(size, self.start.model.compartments, self.state)
+        try:
+            drive(self.solver, self.fields, self.t, self._stops[-1], [self, *trackers])
+        except ComputationError:
+            # The reactions may have stiffened on the way, so let the solver pick this leg's steps.
+            if self._careful:
+                raise
+            self._careful = True
+
+    def handle(self, field: Any, t: float) -> None:
+        if t > self.t:
+            saved, self.state = self.state, field.data.copy()
+            if not self._holds(t):
+                self.state = saved
+                raise FinishedSimulation
+            self.t, self._careful = t, False
+            if t == self._stops[-1]:
                 return
-            self.state = saved
+            self._frame(t)
+            if self.state.shape != field.data.shape:
+                raise FinishedSimulation
+            field.data = self.state
+        self._pace(field, t, float(self._stops[np.searchsorted(self._stops, t, "right")]))
+
+    def _holds(self, t: float) -> bool:
+        """Whether the front and its tail stayed clear of the ends. If not, ask for more room."""
+        size, tracked = self.state.shape[1], self.start.signal(self.state)
+        above = np.flatnonzero(tracked >= self.design.level)
+        front = self.first + int(above[-1]) if len(above) else self.front
+        tip = max(self.first + self._last_disturbed(t), front)
+        if tip >= self.first + size - 1:
+            self.margin = 2 * (self.first + size - self.tip)
+        elif front - self.first < self.rear // 2:
+            self.rear *= 2
+        else:
+            self.margin = max(int(1.2 * (tip - self.tip)), 0) + 16
+            self.front, self.tip = front, tip
+            return True
+        return False
 
     def _last_disturbed(self, t: float) -> int:
         # A lean season may lower the whole front, and its tail with it.
@@ -188,18 +244,14 @@ class _Window:
             disturbed |= residents.any(0)
         return int(np.flatnonzero(disturbed)[-1]) if disturbed.any() else 0
 
-    def _solve(self, saved: np.ndarray, before: float, now: float, allowed: float) -> None:
-        design, pace = self.design, self.stepper.pace
+    def _pace(self, field: Any, before: float, now: float) -> None:
+        """Set the steps of the next leg, unless they would take too long."""
+        design, pace = self.design, self.solver.stepper(field).pace
         times = np.linspace(before, now, 7 if self.start.axis == "t" else 1)
         stable = pace.stable_step(pace.sample(self.state, None, before), times)
         step = min(design.step, design.share * stable)
         self.step = min(self.step, step)
         self.work += self.state.size * (now - before) / step + _OVERHEAD
-        if self.work > allowed:
+        if self.work > self._allowed * (now / self._stops[-1]) ** 0.5:
             raise TooCostlyError
-        try:
-            self.stepper.advance(self.state, before, now, step)
-        except ComputationError:
-            # The reactions may have stiffened on the way. If not, this raises it again.
-            self.state[...] = saved
-            self.stepper.advance(self.state, before, now)
+        self.solver.longest = None if self._careful else step

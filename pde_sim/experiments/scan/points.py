@@ -38,7 +38,7 @@ class Study:
         """Refuse settings with which every simulation would fail."""
         check_tolerance(self.tolerance)
         if self.solver != "tuned":
-            from pde_sim.solver.stepping import check_solver
+            from pde_sim.solver.schemes import check_solver
 
             check_solver(self.solver)
 

@@ -39,7 +39,7 @@ def _solved(source: Source, case: Case, progress: bool) -> Compared:
 
         simulation = Simulation(plan)
         simulation.finish("Comparing", progress)
-        found, history = measure(simulation, progress), simulation.history()
+        found, history = measure(simulation, progress), simulation.observer.history()
         front = {"theory": found.theory, "measured": found.measured, "verdict": found.verdict}
     changed = {name: value for name, value in values.items() if name in plan.model.parameters}
     return Compared(

@@ -4,13 +4,12 @@ import os
 from pathlib import Path
 
 from pde_sim.errors import InputError
-from pde_sim.experiments.scenario import checkpoint
 from pde_sim.experiments.scenario.limits import check_disk
 from pde_sim.experiments.scenario.plan import Plan
 from pde_sim.experiments.scenario.source import Source, stored_about
 from pde_sim.output import folder
 
-MOVIE = "movie.h5"
+MOVIE, CHECKPOINT = "movie.h5", "checkpoint.npz"
 _FIGURES = ("map", "space-time", "profiles", "landscape", "speed", "dispersion", "totals")
 _WITH_A_GRID = (*(f"{name}.png" for name in _FIGURES), "totals.csv", "arrivals.csv", "movie.mp4")
 
@@ -36,9 +35,7 @@ def check_folder(source: Source, plan: Plan, out: Path, force: bool, resume: boo
             "Go on with --resume, start again with --force, or choose another --out."
         )
     resuming = resume and started
-    folder.check_free(
-        out, force or resuming, [checkpoint.NAME, *_WITH_A_GRID] if plan.space else []
-    )
+    folder.check_free(out, force or resuming, [CHECKPOINT, *_WITH_A_GRID] if plan.space else [])
     if plan.space is not None:
         values = plan.space.grid.count * len(plan.model.compartments)
         replaced = movie.stat().st_size if started else 0

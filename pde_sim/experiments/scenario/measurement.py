@@ -125,7 +125,7 @@ def _without_speed(simulation: Simulation, linear: Theory, tracks: list[Track]) 
     """No track could be fitted: the outbreak died out, or the run does not suit a measurement."""
     plan, observer = simulation.plan, simulation.observer
     assert plan.invasion is not None
-    highest = observer.notes["highest"][:, observer.track]
+    highest = np.array(observer.rows["highest"])[observer.rows["evenly"], observer.track]
     fading = highest[-1] <= 0.95 * highest[3 * len(highest) // 4]
     ends = [observer.along(track.ray)[:, -1] for track in tracks]
     crossed = any(end[0] == 0 and end.max() > 0.25 * highest.max() for end in ends)

@@ -27,6 +27,7 @@ from pde_sim.landscape.region import REGION_KEYS, Atlas, Region
 from pde_sim.model.expression import parse
 from pde_sim.model.model import Invasion, Model
 from pde_sim.solver.ode import MAX_ODE_STEPS, ODE_SOLVERS
+from pde_sim.solver.schemes import SOLVERS
 
 TOLERANCE = 0.05
 _NEED_A_GRID = ("region", "outbreaks", "carriers", "measure", "output")
@@ -154,8 +155,6 @@ def _solver(source: Source, end: float) -> tuple[str, float | None]:
             raise (step or name).error(
                 "a fixed step is for runs with no grid. Remove this: the step is chosen for you."
             )
-        from pde_sim.solver.stepping import SOLVERS
-
         return name.choice(SOLVERS, "solver", "tuned"), None
     solver = name.choice(ODE_SOLVERS, "solver for a run with no grid", "rk4" if step else "tuned")
     if solver != "rk4":

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pde_sim.experiments.scenario.plan import Space
+from pde_sim.simulation.front import line
 
 _MOVES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (-1, -1), (1, -1))
 
@@ -35,9 +36,7 @@ def cast_rays(space: Space) -> list[Ray]:
     rays = []
     for move in _MOVES[: 8 if dimensions == 2 and first.disc else 2 * dimensions]:
         step = np.array(move[:dimensions])
-        index = origin + np.arange(max(grid.cells))[:, None] * step
-        index = index[((index >= 0) & (index < grid.cells)).all(axis=1)]
-        cells = np.ravel_multi_index(tuple(index.T), grid.cells)
+        cells = np.ravel_multi_index(line(grid.cells, origin.tolist(), step.tolist()), grid.cells)
         places = np.transpose(grid.places(cells))
         nearest = np.ones(len(cells), bool)
         for centre in others:

@@ -1,23 +1,20 @@
 """Running a simulation into movie.h5, from its start or from where it was broken off."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pde_sim.experiments.scenario.checkpoint import NAME, Checkpoint
-from pde_sim.experiments.scenario.destination import MOVIE
+from pde_sim.experiments.scenario.destination import CHECKPOINT, MOVIE
 from pde_sim.experiments.scenario.plan import Plan
 from pde_sim.experiments.scenario.simulation import Simulation
 from pde_sim.experiments.scenario.source import Source
 from pde_sim.landscape.maps import spatial_parameters
 from pde_sim.landscape.population import on_grid
 from pde_sim.output import folder
-from pde_sim.output.movie_file import MovieWriter
-from pde_sim.output.stored import open_movie
+from pde_sim.simulation.checkpoint import CheckpointTracker
+from pde_sim.simulation.frames import MovieTracker
 
 
 def description(source: Source, plan: Plan, title: str) -> dict[str, Any]:
@@ -34,44 +31,27 @@ def description(source: Source, plan: Plan, title: str) -> dict[str, Any]:
     return record
 
 
-@contextmanager
-def open_writer(simulation: Simulation, out: Path, record: dict[str, Any]) -> Iterator[MovieWriter]:
-    """A new movie, in place of any earlier result in the folder."""
-    model, space = simulation.plan.model, simulation.space
-    folder.make_folder(out)
-    folder.record_files(out, [MOVIE, NAME])
-    for name in ("result.json", "report.html", NAME):
-        (out / name).unlink(missing_ok=True)
-    with MovieWriter.create(
-        out / MOVIE,
-        size=space.grid.size,
-        cells=space.grid.cells,
-        compartments=model.compartments,
-        units=model.units,
-        float32=space.float32,
-        record=record,
-    ) as writer:
-        record.clear()
-        yield writer
-
-
-def restore(simulation: Simulation, checkpoint: Checkpoint, out: Path) -> tuple[int, int]:
-    """Load the checkpoint, if one fits. Return how many stops and frames are then done."""
-    frames = np.cumsum(np.isin(simulation.stops, simulation.frame_times))
-    most = int(np.searchsorted(frames, len(open_movie(out / MOVIE)), "right"))
-    done = checkpoint.load(simulation.arrays(), most)
-    return done, int(frames[done - 1]) if done else 0
-
-
 def film(
-    simulation: Simulation, writer: MovieWriter, checkpoint: Checkpoint, done: int, progress: bool
+    simulation: Simulation, out: Path, record: dict[str, Any] | None, key: str, progress: bool
 ) -> None:
-    is_frame = np.isin(simulation.stops, simulation.frame_times)
-    for count in simulation.proceed("Simulating", progress, done):
-        if is_frame[count - 1]:
-            writer.append(simulation.stops[count - 1], simulation.state)
-        if checkpoint.due():
-            writer.flush()
-            checkpoint.save(count, simulation.arrays())
-    writer.flush()
-    simulation.release()
+    """Run into a new movie with this `record`. With none, go on with the movie that is there."""
+    plan, observer, start = simulation.plan, simulation.observer, None
+    float32, times = simulation.space.float32, simulation.frame_times
+    with MovieTracker(out / MOVIE, times, model=plan.model, float32=float32, force=True) as movie:
+        saver = CheckpointTracker(
+            out / CHECKPOINT,
+            np.union1d(observer.even, times)[1:-1],
+            trackers=[movie, observer],
+            key=key,
+        )
+        if record is None:
+            movie._frames = 0
+            start = saver.restore(simulation.state)
+        else:
+            folder.make_folder(out)
+            folder.record_files(out, [MOVIE, CHECKPOINT])
+            for name in ("result.json", "report.html", CHECKPOINT):
+                (out / name).unlink(missing_ok=True)
+            movie._create(simulation.state, record)
+            record.clear()
+        simulation.finish("Simulating", progress, [movie, saver], start or 0.0)

@@ -46,10 +46,7 @@ def final(history: History) -> dict[str, float]:
 
 
 def peaks(history: History) -> dict[str, Peak]:
-    return {
-        name: Peak(float(curve.max()), float(history.times[curve.argmax()]))
-        for name, curve in history.curves.items()
-    }
+    return {name: Peak(*found) for name, found in history.peaks.items()}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

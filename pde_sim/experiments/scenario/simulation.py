@@ -1,19 +1,24 @@
-"""Stepping a plan with a grid through its epochs, past its samples and frames."""
+"""A plan with a grid as a py-pde run: one controller for each of its epochs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import Any
 
 import numpy as np
 
-from pde_sim.experiments.scenario.history import History, evenly
+from pde_sim.experiments.scenario.history import evenly
 from pde_sim.experiments.scenario.limits import check_steps
 from pde_sim.experiments.scenario.observers import Observer
 from pde_sim.experiments.scenario.plan import Plan
 from pde_sim.experiments.scenario.start import starting_state
 from pde_sim.experiments.scenario.values import Epoch
 from pde_sim.landscape.population import on_grid
-from pde_sim.output.progress import bar
+from pde_sim.simulation.control import Tracker, drive, fields
+from pde_sim.simulation.progress import ProgressTracker
 from pde_sim.solver.equation import ModelPDE
-from pde_sim.solver.stepping import Stepper, estimate_steps, make_stepper
+from pde_sim.solver.operators import obstacle
+from pde_sim.solver.pace import Pace
+from pde_sim.solver.solvers import PacedSolver, make_solver
 
 
 class Evolution:
@@ -22,107 +27,93 @@ class Evolution:
     def __init__(self, plan: Plan, halved: bool = False) -> None:
         assert plan.space is not None
         self.plan, self.space, self.halved = plan, plan.space, halved
-        space, grid, model = plan.space, plan.space.grid, plan.model
-        start = plan.root["grid"]["start"]
-        self.state = starting_state(model, space.ahead, space.region, space.outbreaks, start)
+        space, model, start = plan.space, plan.model, plan.root["grid"]["start"]
+        data = starting_state(model, space.ahead, space.region, space.outbreaks, start)
+        self.state = fields(space.grid.size, model.compartments, data)
+        del data
         maps = {name: on_grid(model, name, space.region) for name in set(space.carriers.values())}
         self._carriers = {compartment: maps[name] for compartment, name in space.carriers.items()}
-        steps = sum(
-            estimate_steps(self._equation(e), grid.size, grid.cells, self.state, e.end - e.start)
-            for e in plan.epochs
-        )
-        check_steps(plan.root["time"]["end"], steps, grid.count)
-        self._steps = np.zeros((), int)
-        self._current: tuple[Epoch, Stepper] | None = None
-        self._stepper(plan.epochs[0])
+        check_steps(plan.root["time"]["end"], sum(map(self._least, plan.epochs)), space.grid.count)
+        self._current: tuple[Epoch, PacedSolver] | None = None
+        self.steps = 0
+        """How many have been taken since this was made."""
+        # What cannot be stepped is refused now, before any file is written.
+        self.solver(plan.epochs[0]).stepper(self.state)
 
-    @property
-    def steps(self) -> int:
-        return int(self._steps)
-
-    def _equation(self, epoch: Epoch) -> ModelPDE:
+    def equation(self, epoch: Epoch) -> ModelPDE:
         region = self.space.region
         inside = None if region.whole else region.inside
         return ModelPDE(epoch.model, inside=inside, carriers=self._carriers or None)
 
-    def _stepper(self, epoch: Epoch) -> Stepper:
+    def _least(self, epoch: Epoch) -> float:
+        """About how many steps an epoch takes, at least."""
+        pace = Pace(self.equation(epoch)._transport_of(self.state))
+        sample = pace.sample(self.state.data, None, 0.0)
+        return (epoch.end - epoch.start) / pace.stable_step(sample, np.zeros(1))
+
+    def solver(self, epoch: Epoch) -> PacedSolver:
         if self._current is None or self._current[0] is not epoch:
             # A stepper holds a copy of the state, so let go of one before making the next.
-            self._current = None
-            grid, invasion = self.space.grid, self.plan.invasion
-            stepper = make_stepper(
-                self._equation(epoch),
-                grid.size,
-                grid.cells,
-                self.plan.solver,
-                invaders=invasion.invaders if invasion else (),
-                end=self.plan.end,
-                coarsen=0.5 if self.halved else 1.0,
-                later=[other.model for other in self.plan.epochs if other.start > epoch.start],
+            self._current, plan = None, self.plan
+            self._current = (
+                epoch,
+                make_solver(
+                    plan.solver,
+                    self.equation(epoch),
+                    invaders=plan.invasion.invaders if plan.invasion else (),
+                    end=plan.end,
+                    coarsen=0.5 if self.halved else 1.0,
+                    later=[other.model for other in plan.epochs if other.start > epoch.start],
+                ),
             )
-            self._current = epoch, stepper
         return self._current[1]
 
-    def advance(self, state: np.ndarray, start: float, end: float) -> None:
+    def evolve(self, state: Any, start: float, end: float, trackers: Sequence[Tracker]) -> None:
         for epoch in self.plan.epochs:
             first, last = max(start, epoch.start), min(end, epoch.end)
             if first < last:
-                self._advance(epoch, state, first, last)
+                drive(self.solver(epoch), state, first, last, trackers)
+                self.steps += self.solver(epoch).info["steps"]
 
-    def _advance(self, epoch: Epoch, state: np.ndarray, start: float, end: float) -> None:
-        stepper = self._stepper(epoch)
-        before = stepper.steps
-        stepper.advance(state, start, end)
-        self._steps += stepper.steps - before
+
+class _Shown(Tracker):
+    def __init__(self, times: np.ndarray, show: Callable[[Any], None]) -> None:
+        super().__init__(times)
+        self._show = show
+
+    def _note(self, field: Any, t: float) -> None:
+        self._show(field)
 
 
 class Simulation(Evolution):
-    """An evolution that stops at every sample and frame, with the observer that follows it."""
+    """An evolution from 0 to the end, with the observer that follows it."""
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self.observer = Observer(plan, self.state)
+        self.observer = Observer(plan, self.state.data, self._replay)
         self.frame_times = evenly(plan.end, plan.frames - 1)
-        self.stops = np.union1d(self.observer.times, self.frame_times)
+        self.unchecked: str | None = None
+        """With one of py-pde's solvers: what kept its own operators from being used."""
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        """All that changes as the run goes on. Fill them, and it goes on from there."""
-        return {"state": self.state, "steps": self._steps, **self.observer.notes}
+    def _replay(self, data: np.ndarray, times: np.ndarray, show: Callable[[Any], None]) -> None:
+        state = fields(self.space.grid.size, self.plan.model.compartments, data)
+        # The run's own solver is in use, so this has others.
+        other = copy(self)
+        other._current = None
+        other.evolve(state, times[0], times[-1], [_Shown(times, show)])
 
-    def proceed(self, label: str, progress: bool, done: int = 0) -> Iterator[int]:
-        """Go on after the first `done` stops, and yield the count after each further one."""
-        samples = {float(t): index for index, t in enumerate(self.observer.times)}
-        now = float(self.stops[max(done - 1, 0)])
-        with bar(label, self.plan.end, progress) as shown:
-            shown.update(now)
-            for count, stop in enumerate(self.stops[done:].tolist(), done + 1):
-                self.advance(self.state, now, stop)
-                if stop in samples:
-                    self.observer.note(samples[stop], self.state, self.advance)
-                shown.update(min(stop - now, self.plan.end - shown.n))
-                now = stop
-                yield count
-
-    def finish(self, label: str, progress: bool) -> None:
-        """Run to the end with no movie."""
-        for _ in self.proceed(label, progress):
-            pass
-        self.release()
-
-    def release(self) -> None:
-        """Free the state, once only the observer's notes are needed."""
-        self.state, self._current, self._carriers = np.empty(0), None, {}
+    def finish(
+        self, label: str, progress: bool, trackers: Sequence[Tracker] = (), start: float = 0.0
+    ) -> None:
+        """Run from `start` to the end. Then free the state, as only the notes are needed."""
+        plan, observer = self.plan, self.observer
+        # It stops at the frames with or without a movie, so that the result is the same.
+        stops = np.union1d(observer.even, self.frame_times)
+        with ProgressTracker(plan.end, stops, label=label, show=progress) as bar:
+            self.evolve(self.state, start, plan.end, [observer, *trackers, bar])
+        if plan.solver != "tuned":
+            found = (obstacle(self.equation(e)._transport_of(self.state)) for e in plan.epochs)
+            self.unchecked = next(filter(None, found), None)
+        self.state, self._current, self._carriers = None, None, {}
         for name in ("before", "share"):
-            self.observer.notes.pop(name, None)
-
-    def history(self) -> History:
-        """The mean of each compartment over the region."""
-        names, observer = self.plan.model.compartments, self.observer
-        means = observer.notes["totals"].T / self.space.region.area
-        turned = zip(names, observer.notes["negative"].tolist(), strict=True)
-        return History(
-            observer.times,
-            dict(zip(names, means, strict=True)),
-            np.arange(len(observer.times)),
-            {name: time for name, time in turned if not np.isnan(time)},
-        )
+            observer.notes.pop(name, None)

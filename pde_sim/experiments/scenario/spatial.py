@@ -1,6 +1,5 @@
 """A run with a grid, from its plan to the parts of its result."""
 
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,6 @@ import numpy as np
 from pde_sim.analysis.theory import dispersion_curve
 from pde_sim.experiments.result import Figures
 from pde_sim.experiments.scenario import recording, survey
-from pde_sim.experiments.scenario.checkpoint import Checkpoint
-from pde_sim.experiments.scenario.destination import MOVIE
 from pde_sim.experiments.scenario.measurement import Measurement, measure
 from pde_sim.experiments.scenario.observers import stride
 from pde_sim.experiments.scenario.plan import Plan
@@ -19,7 +16,7 @@ from pde_sim.experiments.scenario.prediction import LocalTheory, local_theory, p
 from pde_sim.experiments.scenario.simulation import Simulation
 from pde_sim.experiments.scenario.source import Source
 from pde_sim.output import front_figures, map_figures, run_figures
-from pde_sim.output.movie_file import MovieWriter
+from pde_sim.solver.operators import only_time_checked
 
 
 def simulate(
@@ -32,17 +29,11 @@ def simulate(
     if out is None:
         simulation.finish("Simulating", progress)
     else:
-        checkpoint, done = Checkpoint(out, source.digest()), 0
-        with ExitStack() as stack:
-            if resuming:
-                done, frames = recording.restore(simulation, checkpoint, out)
-                writer = stack.enter_context(MovieWriter.reopen(out / MOVIE, frames))
-            else:
-                record = recording.description(source, plan, title)
-                record |= {} if predicted is None else {"theory/arrival_time": predicted}
-                del predicted
-                writer = stack.enter_context(recording.open_writer(simulation, out, record))
-            recording.film(simulation, writer, checkpoint, done, progress)
+        record = None if resuming else recording.description(source, plan, title)
+        if record is not None and predicted is not None:
+            record["theory/arrival_time"] = predicted
+        del predicted
+        recording.film(simulation, out, record, source.digest(), progress)
     return _findings(simulation, measure(simulation, progress), local)
 
 
@@ -50,9 +41,10 @@ def _findings(
     simulation: Simulation, found: Measurement, local: LocalTheory | None
 ) -> dict[str, Any]:
     plan, observer, grid = simulation.plan, simulation.observer, simulation.space.grid
-    names, totals = plan.model.compartments, observer.notes["totals"].tolist()
+    names, totals = plan.model.compartments, np.array(observer.rows["totals"]).tolist()
     speed, expected = found.measured.speed, found.theory.speed
     warnings = [found.meaning] if found.fixable else []
+    warnings += only_time_checked(plan.solver, simulation.unchecked)
     if found.theory.speed is not None and found.theory.note:
         warnings.append(found.theory.note)
     if (plan.uneven or plan.unsteady) and observer.level and (note := survey.coarseness(plan)):
@@ -77,7 +69,7 @@ def _findings(
         "arrival": survey.arrival(observer),
         "maps": maps,
         "warnings": warnings,
-        "_history": simulation.history(),
+        "_history": observer.history(),
         "_drawings": _drawings(simulation, found, maps, local, bool(region.counts)),
         "_record": front | {f"results/{name}": values for name, values in maps.items()},
     }
@@ -101,9 +93,8 @@ def _drawings(
     place = map_figures.Place(grid.size, inside, space.region.outline(), units)
     drawings: dict[str, Any] = {}
     if len(grid.cells) == 1:
-        drawings["space-time"] = partial(
-            map_figures.space_time, place, observer.notes["probes"], plan.end, track
-        )
+        rows = observer.along()[np.isin(observer.times, observer.even)]
+        drawings["space-time"] = partial(map_figures.space_time, place, rows, plan.end, track)
         fields = np.where(inside, snapshots, np.nan).swapaxes(0, 1)
         curves = dict(zip(model.compartments, fields, strict=True))
         drawings["profiles"] = partial(
@@ -136,7 +127,7 @@ def _drawings(
         curve = dispersion_curve(plan.epochs[0].model, plan.invasion)
         if curve is not None and np.isclose(curve[1].min(), found.theory.speed or 0, rtol=1e-2):
             drawings["dispersion"] = partial(front_figures.dispersion, curve, found.theory, units)
-    history, scale = simulation.history(), space.region.area if counted else 1.0
+    history, scale = observer.history(), space.region.area if counted else 1.0
     drawings["totals"] = partial(
         run_figures.over_time,
         {"": (history.times, {name: scale * curve for name, curve in history.curves.items()})},

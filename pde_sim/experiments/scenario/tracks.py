@@ -1,6 +1,7 @@
 """The front's position along each ray, and its speed with an error bound. No theory comes in."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from pde_sim.experiments.scenario.observers import Observer
 from pde_sim.experiments.scenario.plan import coarsened
 from pde_sim.experiments.scenario.rays import Ray, cast_rays
 from pde_sim.experiments.scenario.simulation import Evolution, Simulation
-from pde_sim.output.progress import bar
-from pde_sim.solver.stepping import SOLVERS
+from pde_sim.simulation.front import FELT, FrontTracker
+from pde_sim.simulation.progress import ProgressTracker
+from pde_sim.solver.schemes import SOLVERS
 from wavespeed.fit import Fit, fit_speed
 from wavespeed.position import front_position
 
@@ -20,8 +22,6 @@ _FURTHER = 0.02
 """The level further out on the leading edge, as a share of the first."""
 _FOURTH = 0.005
 """A bound on the relative error in speed that goes as (cell / width)⁴."""
-_FELT = 3e-3
-"""A track ends when the last cell of its ray passes this share of the level."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Track:
 
     @property
     def last_stretch(self) -> list[int]:
-        return [int(0.85 * (len(self.times) - 1)), -1]
+        return [_index(self.times, 0.85), -1]
 
     def lately(self) -> tuple[float, float]:
         """The speed over the last stretch of the track, and the time in its middle."""
@@ -73,7 +73,7 @@ def follow(observer: Observer, ray: Ray) -> Track:
     values, level = observer.along(ray), observer.level
     count, formed = _clear_samples(values, level), True
     if observer.space.level is None and count > 1:
-        halfway, size = values[[count // 2, count - 1]].max(axis=1)
+        halfway, size = values[[_index(observer.times[:count], 0.5), count - 1]].max(axis=1)
         formed = size >= level or 0.8 * size < halfway < 1.25 * size
         level = min(_SHARE * size, level / 2) if formed else level
         count = _clear_samples(values, level)
@@ -88,15 +88,20 @@ def follow(observer: Observer, ray: Ray) -> Track:
     return edge if fit_error(edge, dimensions) < fit_error(track, dimensions) else track
 
 
+def _index(times: np.ndarray, share: float) -> int:
+    """The last sample that is no later than this share of the way."""
+    return int(np.searchsorted(times, share * times[-1] * (1 + 1e-12), "right")) - 1
+
+
 def _clear_samples(values: np.ndarray, level: float) -> int:
-    felt = np.abs(values[:, -1]) > _FELT * level
+    felt = np.abs(values[:, -1]) > FELT * level
     return int(felt.argmax()) if felt.any() else len(values)
 
 
 def _track(observer: Observer, ray: Ray, level: float, count: int, formed: bool = True) -> Track:
     times, values = observer.times[:count], observer.along(ray)[:count]
     positions = np.array([front_position(row, level, ray.spacing) for row in values])
-    seen = count >= _FEWEST_SAMPLES and np.isfinite(positions[count // 2 :]).all()
+    seen = count >= _FEWEST_SAMPLES and np.isfinite(positions[_index(times, 0.5) :]).all()
     width = np.nan
     if count:
         width = (front_position(values[-1], level / np.e**3, ray.spacing) - positions[-1]) / 3
@@ -133,9 +138,9 @@ def estimate(
     assert coarse.space is not None
     longer, pace = _repeated(Evolution(coarse), tracks, fine.observer.track, progress)
     larger, _ = _repeated(Evolution(coarse, halved=True), tracks, fine.observer.track, progress)
-    grid, order = fine.space.grid, SOLVERS[fine.plan.solver][0]
+    grid, order = fine.space.grid, SOLVERS[fine.plan.solver].order
     gain = (max(grid.cells) / max(coarse.space.grid.cells)) ** 2 - 1
-    shorter = min(pace * fine.plan.end / fine.steps, 1.0)
+    shorter = min(pace * fine.plan.end / fine.observer.steps, 1.0)
 
     def one(track: Track, longer: float, larger: float) -> Estimate | None:
         if not (track.fit and gain and np.isfinite(longer + larger)):
@@ -161,17 +166,26 @@ def _repeated(
 ) -> tuple[list[float], float]:
     """Each track's speed over its last stretch in another run, and that run's steps per time."""
     rays = {ray.direction: ray for ray in cast_rays(run.space)}
-    spans = np.array([track.times[track.last_stretch] for track in tracks])
-    positions, now = np.empty(spans.shape), 0.0
-    with bar(
-        "Checking the step" if run.halved else "Checking the grid", spans.max(), progress
-    ) as shown:
-        for stop in np.union1d(spans, np.linspace(0, spans.min(), 9)).tolist():
-            run.advance(run.state, now, stop)
-            for row, column in np.argwhere(spans == stop):
-                ray = rays[tracks[row].ray.direction]
-                values = run.state[compartment].flat[ray.cells]
-                positions[row, column] = front_position(values, tracks[row].level, ray.spacing)
-            shown.update(min(stop - now, shown.total - shown.n))
-            now = stop
-    return (np.diff(positions) / np.diff(spans))[:, 0].tolist(), run.steps / now
+    spans, name = (
+        [t.times[t.last_stretch] for t in tracks],
+        run.plan.model.compartments[compartment],
+    )
+    fronts = [
+        _Along(rays[track.ray.direction], name, track.level, span)
+        for track, span in zip(tracks, spans, strict=True)
+    ]
+    end, label = float(np.max(spans)), "Checking the step" if run.halved else "Checking the grid"
+    with ProgressTracker(end, np.linspace(0, end, 10), label=label, show=progress) as bar:
+        run.evolve(run.state, 0.0, end, [*fronts, bar])
+    speeds = [float((np.diff(f.positions) / np.diff(f.times))[0]) for f in fronts]
+    return speeds, run.steps / end
+
+
+class _Along(FrontTracker):
+    def __init__(self, ray: Ray, compartment: str, level: float, times: np.ndarray) -> None:
+        super().__init__(compartment, level, times)
+        self._ray = ray
+
+    def _locate(self, field: Any) -> float:
+        values = field[self._compartment].data.flat[self._ray.cells]
+        return front_position(values, self._level, self._ray.spacing)

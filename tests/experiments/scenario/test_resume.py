@@ -8,8 +8,7 @@ import pde
 import pytest
 
 import pde_sim
-from pde_sim.experiments.scenario import checkpoint
-from pde_sim.experiments.scenario.simulation import Simulation
+from pde_sim.solver.stepping import Stepper
 
 pytestmark = pytest.mark.usefixtures("bare")
 
@@ -36,18 +35,16 @@ def broken(cli, file, monkeypatch):
     """Start the run in `out`, and press Ctrl-C at t = 6."""
 
     def call(checkpoints):
-        advance = Simulation.advance
+        advance = Stepper.advance
 
-        def interrupted(self, state, start, end):
-            due.append(4 < start < 4.1)
+        def interrupted(self, state, start, *rest):
             if start > 6:
                 raise KeyboardInterrupt
-            advance(self, state, start, end)
+            advance(self, state, start, *rest)
 
-        due = [False]
         with monkeypatch.context() as patch:
-            patch.setattr(Simulation, "advance", interrupted)
-            patch.setattr(checkpoint.Checkpoint, "due", lambda _: checkpoints and due[-1])
+            patch.setattr(Stepper, "advance", interrupted)
+            patch.setattr(pde_sim.CheckpointTracker, "_due", lambda _, t: checkpoints and 4 < t < 4.1)
             assert cli("run", file, "--out", "out").status == 130
         assert len(pde_sim.open_movie("out")) == 5
 
@@ -67,14 +64,14 @@ def test_a_resumed_run_equals_an_unbroken_one(cli, file, broken, monkeypatch, sa
     assert cli("run", file, "--out", "unbroken").status == 0
     broken(checkpoints=saved != "none")
     if saved == "damaged":
-        path = Path("out", checkpoint.NAME)
+        path = Path("out", "checkpoint.npz")
         path.write_bytes(path.read_bytes()[:-99])
-    starts, advance = [], Simulation.advance
-    monkeypatch.setattr(Simulation, "advance", lambda *a: starts.append(a[2]) or advance(*a))
+    starts, advance = [], Stepper.advance
+    monkeypatch.setattr(Stepper, "advance", lambda *a: starts.append(a[2]) or advance(*a))
     assert cli("run", file, "--out", "out", "--resume").status == 0
     assert (min(starts) > 4) == (saved == "whole")
     assert_same("unbroken", "out")
-    assert not Path("out", checkpoint.NAME).exists()
+    assert not Path("out", "checkpoint.npz").exists()
 
 
 def test_a_changed_run_is_not_resumed_or_overwritten(cli, file, broken):

@@ -1,0 +1,1 @@
+"""Starting, driving, watching and checkpointing a py-pde run."""
