@@ -329,7 +329,7 @@ def influenza_with_asymptomatics(beta=0.8, delta=0.5, kappa=0.53, p=0.67, alpha=
         ),
         spelling(
             "L I",
-            {"I": 0.005},
+            {"I": 0.005, "A": 0, "R": 0},
             {"to_I": "p*kappa", "to_A": "kappa - to_I"},
             L="beta*(1 - L - I - A - R)*(I + delta*A) - kappa*L",
             A="to_A*L - eta*A",
@@ -618,6 +618,7 @@ def seir_with_erlang_stages(beta=0.7, sigma=0.2, gamma=0.25):
         ),
         spelling(
             "I2 I1 E2 E1",
+            {"ever": 0, "E1": 0.001},
             ever="0.7*(1 - ever)*(I1 + I2)",
             I2="(I1 - I2)/2",
             I1="E2/2.5 - I1/2",
