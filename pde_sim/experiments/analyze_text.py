@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pde_sim.experiments.head_counts import head_counts
 from pde_sim.experiments.result import Result
-from pde_sim.output.blocks import Block, Heading, Table, number
+from pde_sim.output.blocks import Block, Heading, Table
+from pde_sim.output.digits import amount, number
 
 if TYPE_CHECKING:
     from pde_sim.analysis.bifurcation import Bifurcation
@@ -38,7 +40,8 @@ def _summary(result: AnalyzeResult) -> Iterator[Block]:
         invaders = ", ".join(result.model.invasion(result.invasion).invaders)
         rows.append(("Invasion", f"{result.invasion} ({invaders})"))
     if result.state_ahead:
-        rows.append(("State ahead", _assignments(result.state_ahead)))
+        ahead = _amounts(result, result.state_ahead)
+        rows.append(("State ahead", ", ".join(f"{u} = {text}" for u, text in ahead.items())))
     for label, value, unit in (
         ("R0", result.r0, ""),
         ("R0 squared", result.r0_squared, "(host to vector to host; some papers call this R0)"),
@@ -149,10 +152,11 @@ def _equilibria(result: AnalyzeResult) -> Iterator[Block]:
     if not found:
         yield "None was found."
         return
+    states = [_amounts(result, e.state) for e in found]
     rows = [
         ("kind", *(e.kind or "-" for e in found)),
         ("stability", *(_STABILITY[e.stable] for e in found)),
-        *((name, *(number(e.state[name], 10) for e in found)) for name in model.compartments),
+        *((name, *(state[name] for state in states)) for name in model.compartments),
     ]
     if any(e.negative for e in found):
         rows.append(("negative", *(", ".join(e.negative) or "-" for e in found)))
@@ -217,6 +221,11 @@ class Ending(Result):
 
     def _blocks(self) -> list[Block]:
         return list(formulas(self.found))
+
+
+def _amounts(result: AnalyzeResult, state: dict[str, float]) -> dict[str, str]:
+    whole = head_counts(result.model, state)
+    return {name: amount(value, name in whole) for name, value in state.items()}
 
 
 def _assignments(values: dict[str, float]) -> str:

@@ -17,7 +17,8 @@ from pde_sim.calibration.seasons import Season
 from pde_sim.calibration.smoothing import Smoothing
 from pde_sim.experiments.result import Figures, ModelResult
 from pde_sim.model.model import Model
-from pde_sim.output.blocks import Block, Heading, Table, number
+from pde_sim.output.blocks import Block, Heading, Table
+from pde_sim.output.digits import number
 from pde_sim.output.folder import as_csv
 
 FILES = ("biting_rate.csv", "weeks.csv", "seasons.csv", "regression.csv")
@@ -96,7 +97,7 @@ class CalibrateResult(ModelResult):
         valid = sum(week.no_root is None for week in weeks)
         widths = ", ".join(f"{sigma:g}" for sigma in self.smoothing.sigma)
         smoothed = f"smoothed with σ = {widths} weeks" if widths != "0" else "not smoothed"
-        values = ", ".join(f"{n} = {v:.7g}" for n, v in self.model.values.items() if n != name)
+        values = ", ".join(f"{n} = {number(v)}" for n, v in self.model.values.items() if n != name)
         summaries = {
             self._label: self.biting_rate,
             f"R0 of {self.wave_model.name}": self.r0,
@@ -135,7 +136,7 @@ class CalibrateResult(ModelResult):
         calm = (
             f"In {never} of the weeks of the year it could never spread."
             if never
-            else f"It is slowest in {_when(slowest)}, at {slowest.speed:.3g} {units}."
+            else f"It is slowest in {_when(slowest)}, at {number(slowest.speed, 3)} {units}."
         )
         assumed = [
             name
@@ -148,7 +149,8 @@ class CalibrateResult(ModelResult):
         return [
             *blocks,
             f"A wave could spread in {waves} of the {len(self.weeks)} weeks. On average over the "
-            f"years it is fastest in {_when(fastest)}, at {fastest.speed:.3g} {units}. {calm}",
+            f"years it is fastest in {_when(fastest)}, at {number(fastest.speed, 3)} {units}. "
+            f"{calm}",
             "Each is the theoretical speed into a fully susceptible population, were that week's "
             f"{self.parameter} to last."
             + (f" It rests on assumed values of {', '.join(assumed)}." if assumed else ""),

@@ -9,7 +9,8 @@ from pde_sim.errors import InputError, suggest
 from pde_sim.experiments.result import Result
 from pde_sim.inputs.document import Entry
 from pde_sim.output import folder, video
-from pde_sim.output.blocks import Block, Table, number
+from pde_sim.output.blocks import Block, Table
+from pde_sim.output.digits import number
 from pde_sim.output.progress import bar
 from pde_sim.output.scene import Limits, View, scale_limits
 from pde_sim.output.stored import StoredMovie, open_movie

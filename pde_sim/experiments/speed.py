@@ -19,8 +19,9 @@ from pde_sim.experiments.result import Figures, ModelResult, model_title
 from pde_sim.model.functions import X
 from pde_sim.model.model import Exprs, Invasion, Model
 from pde_sim.model.reader import ModelLike, load_model
-from pde_sim.output import folder
-from pde_sim.output.blocks import Block, Table, number
+from pde_sim.output import digits, folder
+from pde_sim.output.blocks import Block, Table
+from pde_sim.output.digits import number
 from pde_sim.solver.stepping import check_solver
 from wavespeed.verdict import Measured
 
@@ -72,8 +73,8 @@ class SpeedResult(ModelResult):
             blocks.append(
                 f"Measured on {self.model.invasion(self.invasion).track} up to t = "
                 f"{run.duration:.4g}, with cells of {run.spacing:.3g} {units.length} and the "
-                f"{run.solver} solver. Of the error, {run.fit_error:.1e} is from the fit and "
-                f"{run.grid_error:.1e} from the grid and the step."
+                f"{run.solver} solver. Of the error, {digits.bound(run.fit_error)} is from the "
+                f"fit and {digits.bound(run.grid_error)} from the grid and the step."
             )
         return blocks
 
@@ -190,10 +191,11 @@ def comparison(
     if measured.speed is None:
         rows.append(("Measured speed", "none"))
     else:
-        rows.append(("Measured speed", f"{number(measured.speed)} ± {measured.error:.2g} {unit}"))
-    difference = relative_difference(theoretical, measured)
-    if difference is not None:
-        rows.append(("Relative difference", f"{difference:+.1e}"))
+        rows.append(("Measured speed", f"{digits.bounded(measured.speed, measured.error)} {unit}"))
+    if theoretical and measured.speed is not None:
+        rows.append(
+            ("Relative difference", digits.relative(measured.speed, measured.error, theoretical))
+        )
     return [*rows, ("Verdict", word)]
 
 

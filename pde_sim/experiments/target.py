@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 from pde_sim.errors import InputError
@@ -17,7 +18,8 @@ from pde_sim.experiments.scan.search import Linear, Trials, by_theory
 from pde_sim.inputs.ranges import Axis, Span, Vary, read_span
 from pde_sim.model.reader import ModelLike, load_model
 from pde_sim.output import folder
-from pde_sim.output.blocks import Block, Table, number
+from pde_sim.output.blocks import Block, Table
+from pde_sim.output.digits import bounded, number
 from pde_sim.output.progress import bar
 
 if TYPE_CHECKING:
@@ -44,6 +46,7 @@ class TargetResult(ModelResult):
     meaning: str
     rows: tuple[Row, ...]
     """The simulations."""
+    _errors: tuple[float, ...] = field(default=(), repr=False)
     _span: Span = field(repr=False)
     _linear: Linear = field(repr=False)
 
@@ -52,10 +55,14 @@ class TargetResult(ModelResult):
         known = any(linear.speed is not None for linear in self._linear.theories.values())
         return self.verified or (known and not self.rows)
 
+    @property
+    def _shown(self) -> dict[float, str]:
+        """Each value as text, with its own bound if it has one."""
+        return {v: bounded(v, error) for v, error in zip_longest(self.values, self._errors)}
+
     def _blocks(self) -> list[Block]:
         unit = self.model.parameters[self.parameter].unit
-        found = ", ".join(map(number, self.values)) or "none"
-        found += f" ± {self.error:.2g}" if self.error and len(self.values) == 1 else ""
+        found = ", ".join(self._shown.values()) or "none"
         found += f" {unit}" if self.values and unit not in ("", "1") else ""
         rows = [
             ("Wanted speed", f"{number(self.speed)} {self.model.units.speed}"),
@@ -77,7 +84,7 @@ class TargetResult(ModelResult):
             Axis(self.parameter, tried, self._span.log),
             {value: linear.speed for value, linear in self._linear.theories.items()},
             measurements(self.rows, [len(tried)]),
-            (self.speed, self.values),
+            (self.speed, self._shown),
         )
 
 
@@ -141,13 +148,14 @@ def target(
         range=(span.low, span.high),
         speed=float(speed),
         value=answer.values[0] if answer.values else None,
-        error=answer.error,
+        error=answer.errors[0] if answer.errors else None,
         values=tuple(answer.values),
         linear_values=tuple(linear.values),
         method=answer.method,
         verified=answer.verified,
         meaning=answer.meaning,
         rows=rows,
+        _errors=answer.errors,
         _span=span,
         _linear=linear,
     )

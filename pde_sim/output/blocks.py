@@ -1,10 +1,11 @@
 """The parts that a result is shown in, the same for the terminal, a notebook and the report."""
 
-import math
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+
+from pde_sim.output.digits import number as number  # A released name.
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -22,11 +23,6 @@ class Table:
 
 Block = Heading | Table | str
 """A string is a paragraph."""
-
-
-def number(value: float | None, digits: int = 7) -> str:
-    """A number to `digits` significant digits, or a dash for one that does not exist."""
-    return "-" if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
 
 
 def printable(text: str) -> str:

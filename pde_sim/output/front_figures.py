@@ -8,12 +8,13 @@ from matplotlib.figure import Figure
 from pde_sim.analysis.theory import Theory
 from pde_sim.model.model import Units
 from pde_sim.output.canvas import COLOURS, panels, plain
+from pde_sim.output.digits import bounded, number
 
 
 def dispersion(curve: tuple[np.ndarray, np.ndarray], theory: Theory, units: Units) -> Figure:
     figure, (axes,) = panels()
     axes.plot(*curve, label="speed of a tail exp(−λx)")
-    label = f"c* = {theory.speed:.7g} at λ* = {theory.decay_rate:.4g}"
+    label = f"c* = {number(theory.speed)} at λ* = {number(theory.decay_rate, 4)}"
     axes.plot(theory.decay_rate, theory.speed, "o", color=COLOURS[1], label=label)
     axes.set(
         title="Dispersion relation",
@@ -40,12 +41,12 @@ def convergence(
     axes.plot((times[1:] + times[:-1]) / 2, speeds, label="speed of the simulated front")
     shown = list(speeds[len(speeds) // 12 :])
     if measured_speed is not None and error is not None:
-        label = f"its long-time limit: {measured_speed:.7g} ± {error:.2g}"
+        label = f"its long-time limit: {bounded(measured_speed, error)}"
         axes.axhline(measured_speed, color=COLOURS[2], linewidth=3, alpha=0.6, label=label)
         axes.axhspan(measured_speed - error, measured_speed + error, color=COLOURS[2], alpha=0.15)
         shown += [measured_speed - error, measured_speed + error]
     if theory_speed:
-        label = f"linear theory: {theory_speed:.7g}"
+        label = f"linear theory: {number(theory_speed)}"
         axes.axhline(theory_speed, color=COLOURS[1], linestyle="--", label=label)
         shown.append(theory_speed)
     if shown and np.any(shown):

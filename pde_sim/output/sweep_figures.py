@@ -10,6 +10,7 @@ from pde_sim.inputs.ranges import Axis
 from pde_sim.model.model import Model
 from pde_sim.output.analysis_figures import parameter_label
 from pde_sim.output.canvas import COLOURS, panels, plain
+from pde_sim.output.digits import number
 
 _MARKS = {
     "pulled": ("o", COLOURS[1]),
@@ -39,9 +40,12 @@ def speed_curve(
     axis: Axis,
     theory: Mapping[float, float | None],
     measured: Measurements | None,
-    target: tuple[float, Sequence[float]] | None = None,
+    target: tuple[float, Mapping[float, str]] | None = None,
 ) -> Figure:
-    """Measured points on the theory's curve. `target` is a speed and the values that give it."""
+    """Measured points on the theory's curve.
+
+    `target` is a speed and the values that give it, each with its text for the legend.
+    """
     figure, (axes,) = panels()
     values, speeds = np.array(sorted(theory.items()), float).T
     axes.plot(values, speeds, ".-" if len(values) < 15 else "-", label="linear theory")
@@ -57,9 +61,10 @@ def speed_curve(
             )
     if target is not None:
         wanted, found = target
-        axes.axhline(wanted, color="black", linewidth=1, linestyle=":", label=f"wanted: {wanted:g}")
-        for value in found:
-            label = plain(f"{axis.name} = {value:.6g}")
+        label = f"wanted: {number(wanted)}"
+        axes.axhline(wanted, color="black", linewidth=1, linestyle=":", label=label)
+        for value, text in found.items():
+            label = plain(f"{axis.name} = {text}")
             axes.axvline(value, color="black", linewidth=1, linestyle="--", label=label)
     _along(axes, model, [axis])
     axes.set(title="Wave speed", ylabel=plain(f"speed ({model.units.speed})"))

@@ -9,7 +9,7 @@ from pde_sim.errors import PdeSimError
 from pde_sim.experiments.scan.search import Linear, Trials, by_simulation
 from pde_sim.inputs.ranges import Span
 from pde_sim.model.model import Invasion, Model
-from pde_sim.output.blocks import number
+from pde_sim.output.digits import bounded, number
 
 _SCAN = 5
 _LINEAR = {"pulled", "no-wave"}
@@ -22,7 +22,8 @@ class Answer:
     meaning: str
     verified: bool = False
     method: str = "theory"
-    error: float | None = None
+    errors: tuple[float, ...] = ()
+    """How far off each value may be, where simulations found them."""
     warnings: tuple[str, ...] = ()
 
 
@@ -130,7 +131,8 @@ class Search:
         complete = not np.isnan(list(sides)).any()
         if found:
             goal = "this speed" if trials.wanted else "a front that stops advancing"
-            end = f"Simulations give {goal} at {self._named(*values)}."
+            where = " and ".join(bounded(*pair) for pair in found)
+            end = f"Simulations give {goal} at {self.span.name} = {where}."
             if trials.wanted and not all(self._attained(*pair) for pair in found):
                 end += " The speed may jump past the wanted one there, where the wave collapses."
                 complete = False
@@ -138,8 +140,8 @@ class Search:
             end = "Simulations give this speed throughout the range, so they single out no value."
         else:
             end = f"Simulations at {scanned} values show none that gives this speed."
-        error = found[0][1] if found else None
-        return Answer(values, f"{start} {end}", complete, "simulation", error, warnings)
+        errors = tuple(error for _, error in found)
+        return Answer(values, f"{start} {end}", complete, "simulation", errors, warnings)
 
     def _attained(self, value: float, error: float) -> bool:
         """Whether a wave was measured on both sides of the value, or at it."""

@@ -13,7 +13,8 @@ from pde_sim.experiments.result import Figures, ModelResult
 from pde_sim.experiments.scan.points import Row
 from pde_sim.inputs.ranges import Axis, Span
 from pde_sim.model.model import Model
-from pde_sim.output.blocks import Block, Table, number
+from pde_sim.output.blocks import Block, Table
+from pde_sim.output.digits import bounded, number
 from pde_sim.output.folder import as_csv
 
 if TYPE_CHECKING:
@@ -132,14 +133,14 @@ def measurements(rows: Sequence[Row], shape: Sequence[int]) -> "Measurements":
 
 def table(rows: Sequence[Row], names: Sequence[str], model: Model, measured: bool) -> Table:
     header = [*names, "R0", f"Theory ({model.units.speed})"]
-    header += [f"Measured ({model.units.speed})", "Error", "Verdict"] if measured else [""]
+    header += [f"Measured ({model.units.speed})", "Verdict"] if measured else [""]
     lines = []
     for row in rows:
         cells = _cells(row)
         line = [number(float(row.parameters[name])) for name in names]
         line += [number(row.r0), number(row.theory.speed)]
         if measured:
-            line += [number(cells["measured_speed"]), number(cells["measured_error"], 2)]
+            line += [bounded(cells["measured_speed"], cells["measured_error"])]
         lines.append([*line, "failed" if row.failure else row.verdict or ""])
     return Table(lines, header)
 

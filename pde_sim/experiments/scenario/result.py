@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from pde_sim.analysis.theory import Theory
+from pde_sim.experiments.head_counts import CROWD, head_counts
 from pde_sim.experiments.result import Figures, ModelResult, model_title
 from pde_sim.experiments.scenario.history import History
-from pde_sim.output.blocks import Block, Heading, Table, number
+from pde_sim.output.blocks import Block, Heading, Table
+from pde_sim.output.digits import amount, bounded, number, relative
 from pde_sim.output.folder import as_csv, jsonable
 from wavespeed.verdict import Measured
 
@@ -146,8 +148,17 @@ class RunResult(ModelResult):
             for name, total in self.region.counts.items():
                 moved = [u for u, carrier in self.region.carriers.items() if carrier == name]
                 within = f"; {', '.join(moved)} move within it" if moved else ""
-                rows.append([name, f"{total:,.9g} in all, per {self._extent} on the grid{within}"])
+                whole = amount(total, name in self._censuses)
+                rows.append([name, f"{whole} in all, per {self._extent} on the grid{within}"])
         return rows
+
+    @property
+    def _censuses(self) -> set[str]:
+        """The maps whose totals are head counts."""
+        counted = {
+            u for u, data in self._data.items() if isinstance(data, dict) and data.get("count")
+        }
+        return counted | {name for name, total in self.region.counts.items() if total >= CROWD}
 
     @property
     def _extent(self) -> str:
@@ -162,8 +173,9 @@ class RunResult(ModelResult):
             rows.append(["Theory, the other way", f"{number(self.theory.reverse_speed)} {unit}"])
         if self.measured.speed is not None:
             rows.append(["Measured speed", f"{_bounded(self.measured)} {unit}"])
-        if self.relative_difference is not None:
-            rows.append(["Relative difference", f"{self.relative_difference:+.1e}"])
+        if self.theory.speed and self.measured.speed is not None:
+            difference = relative(self.measured.speed, self.measured.error, self.theory.speed)
+            rows.append(["Relative difference", difference])
         if rows:
             rows.append(["Verdict", str(self.verdict)])
         blocks: list[Block] = [Table(rows)] if rows else []
@@ -192,8 +204,13 @@ class RunResult(ModelResult):
         return [Heading("Arrival"), table, *more]
 
     def _compartments(self) -> list[Block]:
+        whole = self._whole(self._history)
         rows = [
-            [name, number(curve[0]), number(curve[-1]), number(peak.value), number(peak.time, 4)]
+            [
+                name,
+                *(amount(v, name in whole) for v in (curve[0], curve[-1], peak.value)),
+                number(peak.time, 4),
+            ]
             for (name, curve), peak in zip(
                 self._history.curves.items(), self.peaks.values(), strict=True
             )
@@ -201,16 +218,27 @@ class RunResult(ModelResult):
         header = ["", "Start", "End", "Peak", "at t"]
         if self.totals and self.region.counts:
             header.append("Total at the end")
-            rows = [[*row, number(self.totals["end"][row[0]], 9)] for row in rows]
+            ends = self.totals["end"]
+            whole = head_counts(self.model, ends)
+            whole |= {u for u, carrier in self.region.carriers.items() if carrier in self._censuses}
+            rows = [[*row, amount(ends[row[0]], row[0] in whole)] for row in rows]
         return [
             Heading("Means over the region" if self.grid else "Compartments"),
             Table(rows, header),
         ]
 
+    def _whole(self, history: History) -> set[str]:
+        """The curves that are head counts. Means over a grid are densities, so none of them is."""
+        if self.grid:
+            return set()
+        starts = {name: float(curve[0]) for name, curve in history.curves.items()}
+        return head_counts(self.model, starts) | head_counts(self.model, final(history))
+
     def _comparison(self, cases: tuple[Compared, ...]) -> list[Block]:
         names = list(cases[0].final)
         header = ["", *names]
-        rows = [[case.label, *(number(case.final[name], 6) for name in names)] for case in cases]
+        whole = set.intersection(*(self._whole(case.history) for case in cases))
+        rows = [[c.label, *(amount(c.final[u], u in whole, 6) for u in names)] for c in cases]
         if any(case.measured and case.measured.speed is not None for case in cases):
             header += ["Theory", "Measured", "Verdict"]
             for row, case in zip(rows, cases, strict=True):
@@ -226,4 +254,4 @@ def _rows(history: History, scale: float) -> list[list[float]]:
 
 
 def _bounded(found: Any) -> str:
-    return "-" if found.speed is None else f"{found.speed:.6g} ± {found.error:.2g}"
+    return bounded(found.speed, found.error)
