@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pde_sim.experiments.head_counts import head_counts
+from pde_sim.experiments.head_counts import CROWD, head_counts
 from pde_sim.experiments.result import Result
 from pde_sim.output.blocks import Block, Heading, Table
 from pde_sim.output.digits import amount, number
@@ -148,7 +148,8 @@ def _equilibria(result: AnalyzeResult) -> Iterator[Block]:
         return
     for law in result.conserved:
         terms = (name if w == 1 else f"{number(w)}*{name}" for name, w in law.weights.items())
-        yield f"Conserved: {' + '.join(terms).replace('+ -', '- ')} = {number(law.total, 10)}."
+        total = amount(law.total, law.total >= CROWD)
+        yield f"Conserved: {' + '.join(terms).replace('+ -', '- ')} = {total}."
     if not found:
         yield "None was found."
         return
