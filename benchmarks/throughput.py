@@ -24,8 +24,8 @@ import peers  # noqa: E402
 from peers import SPACING, STEP, Advance  # noqa: E402
 
 import pde_sim  # noqa: E402
-from pde_sim.solver.schemes import EULER, SSPRK, Scheme  # noqa: E402
 from pde_sim.solver.pace import Pace  # noqa: E402
+from pde_sim.solver.schemes import EULER, SSPRK, Scheme  # noqa: E402
 from pde_sim.solver.transport import Mesh, Transport  # noqa: E402
 from pde_sim.solver.tuned import TunedStepper  # noqa: E402
 
@@ -41,8 +41,7 @@ def tuned(
 ) -> Advance:
     cells = data.shape[1:]
     inside = np.random.default_rng(1).random(cells) > 0.02 if masked else None
-    equation = pde_sim.ModelPDE(MODEL.with_parameters(**maps), inside=inside)
-    pace = make_stepper(equation, np.multiply(cells, SPACING), cells).pace
+    pace = Pace(Transport(MODEL.with_parameters(**maps), Mesh(cells, (SPACING,) * 2), inside))
     stepper, step = TunedStepper(pace, scheme, threads), STEP * scheme.sweeps_per_step
 
     def advance(sweeps: int) -> np.ndarray:
@@ -139,8 +138,8 @@ def outbreak(count: int, end: float, sleeping: bool, seed: float = 1e3) -> tuple
     data = np.zeros((5, count, count))
     data[0], data[3] = peers.N_H, peers.N_V
     data[1, count // 2 - 4 : count // 2 + 4, count // 2 - 4 : count // 2 + 4] = seed
-    size, cells = [count * SPACING] * 2, [count] * 2
-    stepper = make_stepper(pde_sim.ModelPDE(MODEL), size, cells, invaders=("I", "V"), end=end)
+    transport = Transport(MODEL, Mesh((count, count), (SPACING,) * 2))
+    stepper = TunedStepper(Pace(transport, ("I", "V"), end))
     stepper.pace.restless = not sleeping
     if not sleeping and seed < 1e-200:
         data[[1, 4]] = 1e-310

@@ -25,7 +25,7 @@ def test_the_parameter_names_the_column_and_rows_may_be_out_of_order(series):
 
 def test_dates_count_in_the_models_unit(series):
     found = series("Date;rate\n2020-01-06;1\n2020-01-20;2\n2020-01-27;2,5\n")
-    assert (found.at(1.0), found.spacing) == pytest.approx((1.5, 1))
+    assert (found.at(1.0), *found.rows(0, 9)) == pytest.approx((1.5, 2, 3))
 
 
 def test_a_jump_never_overshoots(series):

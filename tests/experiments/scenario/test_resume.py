@@ -44,7 +44,9 @@ def broken(cli, file, monkeypatch):
 
         with monkeypatch.context() as patch:
             patch.setattr(Stepper, "advance", interrupted)
-            patch.setattr(pde_sim.CheckpointTracker, "_due", lambda _, t: checkpoints and 4 < t < 4.1)
+            patch.setattr(
+                pde_sim.CheckpointTracker, "_due", lambda _, t: checkpoints and 4 < t < 4.1
+            )
             assert cli("run", file, "--out", "out").status == 130
         assert len(pde_sim.open_movie("out")) == 5
 
