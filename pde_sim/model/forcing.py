@@ -8,6 +8,7 @@ is wider than its two ends show.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy
@@ -56,6 +57,22 @@ def within(times: ArrayLike, start: float, stop: float) -> np.ndarray:
     """Times kept just inside an interval, since a jump at either end belongs to the other side."""
     margin = min(max(1e-12 * (stop - start), 2 * _SAME * abs(stop)), (stop - start) / 4)
     return np.minimum(np.maximum(times, start + margin), stop - margin)
+
+
+def supply(model: Model, state: np.ndarray, start: float, stop: float, x: Any, y: Any) -> np.ndarray:
+    """A low estimate of what a rising source adds to each compartment by `stop`, in any of the cells.
+
+    The foot of a pulse rises through hundreds of e-foldings. Errors there count beside this amount:
+    following each of them to full relative accuracy would take very long, and change nothing.
+    """
+    count, left = len(state), (stop - start) * 0.5 ** np.arange(40)
+    times = within(stop - left, start, stop)[:, None]
+    without = state[:, None, None] * (1 - np.eye(count))[:, :, None, None]
+    sources = model.evaluate(model.stepped_rates, without, times, x, y).diagonal(0, 0, 1)
+    rises = np.nan_to_num(np.abs(sources - sources[0]), posinf=0)
+    decay = np.abs(np.nan_to_num(model.jacobian(state, start, x, y).diagonal(0, 1, 2)))
+    weights = left[1:, None, None] * np.exp(-decay * left[:-1, None, None])
+    return (np.minimum(rises[1:], rises[:-1]) * weights).sum(axis=0).max(axis=0)
 
 
 class Forcing:

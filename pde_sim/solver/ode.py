@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from pde_sim.errors import ComputationError
 from pde_sim.model.code import numeric
-from pde_sim.model.forcing import Forcing, within
+from pde_sim.model.forcing import Forcing, supply, within
 from pde_sim.model.functions import T, X, Y, symbol
 from pde_sim.model.model import Model
 
@@ -138,7 +138,10 @@ def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[Step]:
     floored = problem.state == 0 if strict else np.ones(len(floor), bool)
     elapsed, state, solver = 0.0, problem.state, None
     first = problem.span * (1e-14 if floored.any() else 1e-8)
-    stalled = 0
+    stalled, coming = 0, np.zeros(len(state))
+    if "t" in problem.model.varies:
+        ends = problem.start, problem.start + problem.span
+        coming = supply(problem.model, state[:, None], *ends, *problem.place)
     for _ in range(MAX_ODE_STEPS // 20 if strict else MAX_ODE_STEPS):
         if solver is None:
             method, options = (
@@ -150,7 +153,7 @@ def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[Step]:
                 state.copy(),
                 problem.span,
                 rtol=_RELATIVE,
-                atol=np.where(floored, floor, _UNDERFLOW),
+                atol=np.where(floored, floor, _UNDERFLOW) + _RELATIVE * coming,
                 first_step=min(first, problem.span - elapsed),
                 max_step=problem.span / 4 if "t" in problem.model.varies else np.inf,
                 **options,

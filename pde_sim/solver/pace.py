@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from pde_sim.errors import ComputationError
-from pde_sim.model.forcing import Forcing, within
+from pde_sim.model.forcing import Forcing, supply, within
 from pde_sim.model.functions import symbol
 from pde_sim.model.model import Model
 from pde_sim.solver.schemes import SSPRK
@@ -177,8 +177,10 @@ class Pace:
         def rate(u: np.ndarray, time: np.ndarray) -> np.ndarray:
             return self.model.evaluate(self.model.stepped_rates, u, within(time, t, stop), x, y)
 
-        scales = np.zeros((len(state), 1, 1))
-        for _ in range(40):
+        scales, coming = np.zeros((2, len(state), 1, 1))
+        for attempt in range(40):
+            if self.timed and attempt == 1:
+                coming = supply(self.model, state, t, stop, x, y)[:, None, None]
             count = min(most, max(int((stop - t) / step), 1)) if self.timed else 1
             starts = t + step * np.arange(count)[:, None]
             u = np.repeat(state[:, None], count, axis=1)
@@ -191,7 +193,7 @@ class Pace:
                 # A field that starts from nothing is judged by what the first trial made of it.
                 largest = np.nan_to_num(size.max((1, 2), keepdims=True), posinf=0)
                 scales = np.where(u.any((1, 2), keepdims=True) | (scales == 0), largest, scales)
-                errors = (np.abs(whole - parts) / (size + 1e-3 * scales + 1e-300)).max((0, 2))
+                errors = (np.abs(whole - parts) / (size + 1e-3 * scales + coming + 1e-240)).max((0, 2))
                 errors /= tolerance
             errors = np.nan_to_num(errors, nan=1e9)
             if errors[0] <= 1 or step < 1e-12 * abs(stop):

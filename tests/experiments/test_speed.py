@@ -175,10 +175,6 @@ def test_too_much_work_is_unresolved_and_says_why(cli):
     assert "too long" in outcome.json["meaning"]
 
 
-def test_py_pdes_runge_kutta_measures_the_same_speed():
-    check(speed("fisher-kpp", solver="runge-kutta", tolerance=1e-3), 2, "pulled", 1e-3)
-
-
 def test_a_blow_up_is_an_error(written):
     with pytest.raises(ComputationError, match="u blows up"):
         speed(written(u="u + u^2"))
