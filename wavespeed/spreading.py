@@ -40,6 +40,8 @@ class Spreading:
     """s(λ) of the group that sets the speed."""
     outrun: bool = False
     """An invader that does not feed the tracked one is faster, and changes the state ahead."""
+    leaders: tuple[int, ...] = ()
+    """If the tracked invader cannot grow: one member of each group that can."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,9 @@ def spreading(edge: Edge, track: int) -> Spreading:
     growing = [group for group in groups.values() if group.spread.growth > 0]
     growth = max(group.spread.growth for group in groups.values())
     if not growing:
-        return Spreading(Spread(0.0, None, growth), False, next(iter(groups.values())).relation)
+        leaders = tuple(head for head, group in every.items() if group.spread.growth > 0)
+        relation = next(iter(groups.values())).relation
+        return Spreading(Spread(0.0, None, growth), False, relation, leaders=leaders)
     leader = max(growing, key=lambda group: group.spread.speed)
 
     def tail(speed: float) -> float | None:

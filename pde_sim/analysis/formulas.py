@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import sympy
 
-from pde_sim.analysis.ahead import invader_jacobian, state_ahead
+from pde_sim.analysis.ahead import invader_jacobian, leading_edge, state_ahead
 from pde_sim.analysis.reproduction import reproduction
 from pde_sim.analysis.residents import Residents
 from pde_sim.analysis.steady import emptied
@@ -48,7 +48,7 @@ def formulas(model: Model, invasion: Invasion | None) -> Iterator[Formulas]:
         yield found
     if invasion is None:
         return
-    edge = _Edge(model, invasion)
+    edge = _Edge(model, leading_edge(model, invasion))
     for solve in (False, True):
         if solve and not edge.solve():
             return

@@ -57,8 +57,8 @@ def resting(model: Model, invasion: Invasion, axis: str, nodes: np.ndarray) -> R
     centres = (nodes[1:] + nodes[:-1]) / 2
     state = state_ahead(model, invasion)
     where: dict[str, Any] = {axis: centres}
-    flows = np.abs(model.jacobian(state, **where)) @ np.abs(state)
-    if np.all(np.abs(model.rate(state, **where)) <= 1e-11 * flows.T):
+    flows = np.abs(np.nan_to_num(model.jacobian(state, **where))) @ np.abs(state)
+    if np.all(np.abs(np.nan_to_num(model.rate(state, **where))) <= 1e-11 * flows.T):
         return lambda points: np.multiply.outer(state, np.ones_like(points))
     residents = np.delete(np.arange(len(state)), model.indices(invasion.invaders))
     if axis == "t":

@@ -3,15 +3,19 @@
 F holds the slopes of the new infections at the state ahead, and F - V is the invaders' Jacobian.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from pde_sim.analysis.ahead import NoFront, invader_jacobian, invader_slopes, state_ahead
-from pde_sim.analysis.infections import infer_infections
+from pde_sim.analysis.ahead import NoFront, leading_edge, state_ahead
+from pde_sim.analysis.infections import Split, infer_splits
 from pde_sim.analysis.newton import inverses
+from pde_sim.analysis.pieces import Piece
+from pde_sim.analysis.slopes import invader_jacobian, invader_slopes
 from pde_sim.model.model import Exprs, Invasion, Model
 
 _CHUNK = 100_000
@@ -26,6 +30,8 @@ class Reproduction:
     """The new infections of each invader."""
     matrices: tuple[np.ndarray, ...] = ()
     """F, V and F V⁻¹."""
+    doubt: str | None = None
+    """A warning, if the equations allow another split with another R0."""
 
     @property
     def alternates(self) -> bool:
@@ -48,27 +54,46 @@ def reproduction(model: Model, invasion: Invasion) -> Reproduction:
             f"The rates vary with {' and '.join(sorted(varying))}, so there is no single "
             "next-generation matrix and no R0. Make them constant to get one.",
         )
+    invasion = leading_edge(model, invasion)
     try:
         state = state_ahead(model, invasion)
     except NoFront as error:
         return Reproduction(None, str(error))
-    infections = _infections(model, invasion, state)
-    if infections is None:
-        return Reproduction(
-            None, "No term makes new invaders in proportion to a small amount, so there is no R0."
-        )
-    new = invader_slopes(model, invasion, infections, state)
-    jacobian = invader_jacobian(model, invasion, state)
-    radius, moves, generation = _next_generation(new[None], jacobian[None])
-    if np.isnan(radius[0]):
-        return Reproduction(None, _fault(model, invasion, new, moves[0]), infections)
-    return Reproduction(float(radius[0]), None, infections, (new, moves[0], generation[0]))
+    jacobian, failed = invader_jacobian(model, invasion, state), None
+    for split in _splits(model, invasion, state):
+        new = invader_slopes(model, invasion, split.infections, state)
+        radius, moves, generation = _next_generation(new[None], jacobian[None])
+        if not np.isnan(radius[0]):
+            matrices, doubt = (new, moves[0], generation[0]), _doubt(invasion, split)
+            return Reproduction(float(radius[0]), None, split.infections, matrices, doubt)
+        note = _fault(model, invasion, new, moves[0])
+        failed = failed or Reproduction(None, note, split.infections)
+    return failed or Reproduction(
+        None, "No term makes new invaders in proportion to a small amount, so there is no R0."
+    )
+
+
+@lru_cache(maxsize=64)
+def _terms(doubtful: tuple[Piece, ...]) -> str:
+    return " and ".join(dict.fromkeys(f"{p.expr} in the equation of {p.row}" for p in doubtful))
+
+
+def _doubt(invasion: Invasion, split: Split) -> str | None:
+    if not split.doubtful:
+        return None
+    return (
+        f"The equations do not say whether {_terms(split.doubtful)} should count with the new "
+        "infections. The value of R0 depends on that, but its threshold and the speed do not. "
+        f"`analyze` shows the split that was used; settle it with invasions.{invasion.name}"
+        ".new_infections."
+    )
 
 
 def local_r0(
     model: Model, invasion: Invasion, states: ArrayLike, t: ArrayLike, x: ArrayLike, y: ArrayLike
 ) -> np.ndarray:
     """R0 at each place, with the coefficients frozen there. NaN where it is not defined."""
+    invasion = leading_edge(model, invasion)
     arrays = np.broadcast_arrays(t, x, y, *np.asarray(states, float))
     result = np.full(arrays[0].size, np.nan)
 
@@ -77,7 +102,7 @@ def local_r0(
         return rows[3:], *rows[:3]
 
     sample = np.random.default_rng(0).integers(result.size, size=256)
-    if (infections := _infections(model, invasion, *at(sample))) is not None:
+    for infections, _ in _splits(model, invasion, *at(sample)):
         for first in range(0, result.size, _CHUNK):
             chunk = at(np.arange(first, min(first + _CHUNK, result.size)))
             new = invader_slopes(model, invasion, infections, *chunk)
@@ -85,15 +110,17 @@ def local_r0(
             result[first : first + _CHUNK] = np.where(
                 np.isnan(chunk[0]).any(axis=0), np.nan, radius
             )
+        if not np.isnan(result).all():
+            break
     return result.reshape(arrays[0].shape)
 
 
-def _infections(
+def _splits(
     model: Model, invasion: Invasion, state: ArrayLike, *where: ArrayLike
-) -> Exprs | None:
-    if invasion.new_infections:
-        return tuple(invasion.new_infections.get(name, sympy.S.Zero) for name in invasion.invaders)
-    return infer_infections(model, invasion, state, *where)
+) -> Iterable[Split]:
+    if given := invasion.new_infections:
+        return [Split(tuple(given.get(name, sympy.S.Zero) for name in invasion.invaders), ())]
+    return infer_splits(model, invasion, state, *where)
 
 
 def _next_generation(new: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -102,6 +129,8 @@ def _next_generation(new: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray,
     with np.errstate(all="ignore"):
         moves = new - jacobian
         moves[np.abs(moves) <= 1e-14 * np.abs(new)] = 0.0
+        # A dead end, such as the recovered with no deaths, plays no part in R0.
+        moves = moves + identity * ~((moves != 0) | (new != 0)).any(axis=1, keepdims=True)
         # With its diagonal scaled to 1, V is an M-matrix when the rest has a radius below 1.
         onward = identity - moves / np.einsum("kii->ki", moves)[:, None, :]
         valid = ((new >= 0) & (onward >= 0) & (moves * identity >= 0)).all(axis=(1, 2))
@@ -135,7 +164,8 @@ def _fault(model: Model, invasion: Invasion, new: np.ndarray, moves: np.ndarray)
     elif not invasion.new_infections:
         return (
             "There is no R0, because the equations have no separate losses of invaders. "
-            "The growth rate takes its place."
+            "The growth rate takes its place. If gains and losses are lumped in one rate, give "
+            f"the gains as invasions.{invasion.name}.new_infections."
         )
     else:
         reason = "the invaders do not die out when new infections are taken away"

@@ -1,9 +1,11 @@
 """The compartments that an invasion finds in place, and the choice among their equilibria."""
 
 import numpy as np
+import sympy
 
 from pde_sim.analysis.conservation import conserved
 from pde_sim.analysis.newton import inverses, times
+from pde_sim.analysis.pieces import pieces
 from pde_sim.analysis.steady import NEUTRAL, ORIGIN, Steady, emptied
 from pde_sim.errors import InputError
 from pde_sim.model.model import Invasion, Model, derivatives
@@ -58,6 +60,7 @@ class Residents(Steady):
         """Return the invaders to the compartments that they draw on, so that totals are kept."""
         laws, _ = conserved(self.model, self.model.rates, *self.sample)
         laws = laws[laws[:, self.present].any(axis=1)]
+        laws = np.vstack([laws, self._leaking(laws)])
         if not len(laws):
             return states
         jacobians = self.model.jacobian(states, *places)
@@ -70,6 +73,30 @@ class Residents(Steady):
         amounts = times(inverses((weights * shares[:, None, :]) @ weights.T), missing)
         states[self.present] += (shares * (amounts @ weights)).T
         return states
+
+    def _leaking(self, whole: np.ndarray) -> np.ndarray:
+        """The other totals that only the invaders' removal changes, as S + I with R left out."""
+        model, found = self.model, pieces(self.model, self.invasion)
+        invaders = set(found.invaders)
+        contacts = tuple(
+            sympy.Add(*(p.expr for p in found.rows[u] if not p.holds or p.holds - invaders))
+            for u in model.symbols
+        )
+        laws, _ = conserved(model, contacts, *self.sample)
+        laws = laws[laws[:, self.present].any(axis=1) & (laws >= 0).all(axis=1)]
+        laws = laws[~laws[:, whole.any(axis=0)].any(axis=1)]
+        # Later stages count with the first: they gain what an earlier one loses.
+        stages = [
+            (model.symbols.index(q.row), model.symbols.index(p.row))
+            for p in found.first_order
+            for q in found.first_order
+            if p.shape == q.shape == q.row != p.row and q.negative and not p.negative
+            if p.expr == -q.expr or (q.names and q.names <= p.names)
+        ]
+        for earlier, later in stages * len(invaders):
+            if not laws[:, later].any():
+                laws[:, later] = laws[:, earlier]
+        return laws
 
     def grades(self, points: np.ndarray, places: np.ndarray = ORIGIN) -> np.ndarray:
         grades = np.full(len(points), NONE)

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from pde_sim.analysis.ahead import NoFront, invader_jacobian, state_ahead
+from pde_sim.analysis.ahead import NoFront, invader_jacobian, leading_edge, state_ahead
 from pde_sim.analysis.periodic import coefficients, repetition, resting
+from pde_sim.errors import InputError
 from pde_sim.model.model import Invasion, Model
 from wavespeed.dispersion import Growth, LeadingEdge, least_speed
-from wavespeed.spreading import Spreading, UndecidedError, spreading
+from wavespeed.spreading import Spreading, UndecidedError, feeding, spreading
 from wavespeed.verdict import Measured, judge
 
 Direction = tuple[float, float]
@@ -39,16 +41,17 @@ class Theory:
 
 def theory(model: Model, invasion: Invasion, direction: Direction = (1.0, 0.0)) -> Theory:
     """The theory of a flat front that moves along a unit vector."""
+    invasion = leading_edge(model, invasion)
     try:
-        found, method = _spreading(model, invasion, direction)
+        found, method, note = _towed(model, invasion, direction)
         reverse = None
         if _drifts(model, invasion):
-            reverse = _spreading(model, invasion, (-direction[0], -direction[1]))[0].spread.speed
+            reverse = _towed(model, invasion, (-direction[0], -direction[1]))[0].spread.speed
     except NoFront as error:
         return Theory(note=str(error))
     except UndecidedError as error:
         return Theory(note=f"There is no theoretical speed: {error}.")
-    spread, note = found.spread, _OUTRUN if found.outrun else ""
+    spread, note = found.spread, _OUTRUN if found.outrun else note
     return Theory(spread.speed, spread.decay, spread.growth, reverse, method, note, found)
 
 
@@ -82,6 +85,7 @@ def local_speeds(
 
     It is NaN where there is no state ahead, or where min s(λ)/λ is not the rule that holds.
     """
+    invasion = leading_edge(model, invasion)
     edge = _edge(model, invasion, states, (0.0, 0.0), t=t, x=x, y=y)
     shape, size = edge.diffusion.shape[:-1], len(invasion.invaders)
     rows = np.hstack([edge.jacobian.reshape(-1, size**2), edge.diffusion.reshape(-1, size)])
@@ -132,6 +136,61 @@ def _edge(
     drift = direction[0] * drifts[0] + direction[1] * drifts[1]
     jacobian = invader_jacobian(model, invasion, state, **where)
     return LeadingEdge(jacobian, np.moveaxis(diffusion, 0, -1), np.moveaxis(drift, 0, -1))
+
+
+def wake(model: Model, invasion: Invasion) -> Invasion | None:
+    """The invasion of what the other invaders leave behind, if the tracked one needs them."""
+    invasion = leading_edge(model, invasion)
+    leaders = _spreading(model, invasion, (1.0, 0.0))[0].leaders
+    return _wake(model, invasion, leaders) if leaders else None
+
+
+def _wake(model: Model, invasion: Invasion, leaders: tuple[int, ...]) -> Invasion | None:
+    jacobian = invader_jacobian(model, invasion, state_ahead(model, invasion))
+    carried = feeding(jacobian)[:, list(leaders)].any(axis=1)
+    followers = tuple(compress(invasion.invaders, ~carried))
+    if invasion.track not in followers:
+        return None
+    later = replace(invasion, invaders=followers, ahead={}, new_infections={})
+    try:
+        state = state_ahead(model, later)
+    except (NoFront, InputError):
+        return None
+    settled = state[model.indices(invasion.invaders[i] for i in leaders)].any()
+    return leading_edge(model, later) if settled else None
+
+
+def _towed(model: Model, invasion: Invasion, direction: Direction) -> tuple[Spreading, str, str]:
+    """The spreading, its method and a note, also for an invader that needs another to go first.
+
+    A parasite cannot grow in empty land, but can behind the front of its host. It then moves at
+    the lesser of the host's speed and its own speed among hosts.
+    """
+    found, method = _spreading(model, invasion, direction)
+    if not found.leaders:
+        return found, method, ""
+    names = [invasion.invaders[i] for i in found.leaders]
+    start = f"{invasion.track} cannot grow ahead of the front of {' and '.join(names)}"
+    if (later := _wake(model, invasion, found.leaders)) is None:
+        raise UndecidedError(
+            f"{start}, and no steady state was found behind that front. "
+            f'Set track = "{names[0]}", or use `run`'
+        )
+    own, own_method, _ = _towed(model, later, direction)
+    if own.spread.growth <= 0:
+        return own, own_method, f"{start}, nor behind it. R0 is that of the front that leads."
+    fronts = [_spreading(model, replace(invasion, track=name), direction) for name in names]
+    leader, method = min(fronts, key=lambda front: front[0].spread.speed)
+    if own.spread.speed < leader.spread.speed:
+        return (
+            own,
+            own_method,
+            (
+                f"{start}, which moves at {leader.spread.speed:.7g} and leaves it behind. "
+                f"The speed is that of {invasion.track} in the wake; R0 is that of the leading front."
+            ),
+        )
+    return leader, method, f"{start}, but keeps up with it. The speed and R0 are that front's."
 
 
 def _spreading(model: Model, invasion: Invasion, direction: Direction) -> tuple[Spreading, str]:

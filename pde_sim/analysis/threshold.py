@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pde_sim.analysis.ahead import invader_jacobian, state_ahead
+from pde_sim.analysis.ahead import invader_jacobian, leading_edge, state_ahead
 from pde_sim.analysis.crossings import crossings, sampled
 from pde_sim.analysis.equilibria import full_jacobian
 from pde_sim.analysis.steady import Steady
@@ -28,7 +28,8 @@ def thresholds(model: Model, invasion: Invasion, span: Span) -> list[Threshold]:
     def growth(value: float) -> float:
         try:
             changed = model.with_parameters(**{span.name: value})
-            jacobian = invader_jacobian(changed, invasion, state_ahead(changed, invasion))
+            edge = leading_edge(changed, invasion)
+            jacobian = invader_jacobian(changed, edge, state_ahead(changed, edge))
             return float(np.linalg.eigvals(jacobian).real.max())
         except (PdeSimError, np.linalg.LinAlgError):
             return np.nan
@@ -49,6 +50,7 @@ def direction(model: Model, invasion: Invasion) -> str | None:
     w and v are the right and left null vectors of the Jacobian, positive in the invaders. On the
     centre manifold the amount z of invaders follows z' = growth·z + a·z²/2.
     """
+    invasion = leading_edge(model, invasion)
     state = state_ahead(model, invasion)
     jacobian = full_jacobian(model, invasion, state)
     residents, invaders = Steady(model, invasion.invaders), model.indices(invasion.invaders)

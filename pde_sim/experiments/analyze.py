@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pde_sim.analysis.ahead import NoFront, state_ahead
+from pde_sim.analysis.ahead import NoFront, leading_edge, state_ahead
 from pde_sim.analysis.bifurcation import Bifurcation, bifurcation
+from pde_sim.analysis.doubts import doubts
 from pde_sim.analysis.equilibria import Equilibrium, equilibria
 from pde_sim.analysis.formulas import Formulas
 from pde_sim.analysis.reproduction import Reproduction, r0, reproduction
@@ -143,18 +144,20 @@ def analyze(
         of_speed = sensitivities(
             model, lambda changed: theory(changed, chosen).speed, rough=bool(model.varies)
         )
+    edge = leading_edge(model, chosen) if chosen else None
+    unsure = doubts(model, edge, numbers) if edge else ()
     constant = not model.varying(model.rates)
     found = tuple(equilibria(model, chosen)) if constant else ()
     result = AnalyzeResult(
         title=model_title(model),
         model=model,
-        warnings=(*model.cautions, *_negative_warnings(found)),
+        warnings=(*model.cautions, *unsure, *_negative_warnings(found)),
         invasion=chosen.name if chosen else None,
         state_ahead=_state_ahead(model, chosen) if chosen and constant else None,
         r0=numbers.r0,
         r0_squared=numbers.r0**2 if numbers.r0 and numbers.alternates else None,
         r0_note=numbers.note,
-        next_generation=_next_generation(chosen, numbers) if chosen else None,
+        next_generation=_next_generation(edge, numbers) if edge else None,
         theory=linear,
         sensitivity=of_r0,
         speed_sensitivity=of_speed,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pde_sim.analysis.ahead import leading_edge
 from pde_sim.experiments.head_counts import CROWD, head_counts
 from pde_sim.experiments.result import Result
 from pde_sim.output.blocks import Block, Heading, Table
@@ -37,7 +38,8 @@ def numbers(result: AnalyzeResult) -> Iterator[Block]:
 def _summary(result: AnalyzeResult) -> Iterator[Block]:
     linear, units, rows = result.theory, result.model.units, []
     if result.invasion is not None:
-        invaders = ", ".join(result.model.invasion(result.invasion).invaders)
+        edge = leading_edge(result.model, result.model.invasion(result.invasion))
+        invaders = ", ".join(edge.invaders)
         rows.append(("Invasion", f"{result.invasion} ({invaders})"))
     if result.state_ahead:
         ahead = _amounts(result, result.state_ahead)
@@ -71,7 +73,9 @@ def _summary(result: AnalyzeResult) -> Iterator[Block]:
                 "so a large outbreak may spread. `pde-sim speed` measures that front."
             )
         else:
-            yield f"No wave: {cause}."
+            yield (
+                f"No wave from a small release: {cause}. `pde-sim speed` tries a large release too."
+            )
 
 
 def _bifurcation(diagram: Bifurcation) -> Iterator[Block]:

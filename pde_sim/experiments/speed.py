@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pde_sim.analysis.ahead import NoFront, state_ahead
+from pde_sim.analysis.ahead import NoFront, leading_edge, state_ahead
+from pde_sim.analysis.doubts import doubts
 from pde_sim.analysis.reproduction import r0
 from pde_sim.analysis.theory import Theory, dispersion_curve, theory, verdict
+from pde_sim.errors import ComputationError
+from pde_sim.experiments.front.ignition import ignites, large_releases
 from pde_sim.experiments.front.measurement import Outcome, Simulation, measure
 from pde_sim.experiments.front.release import release
 from pde_sim.experiments.front.tolerance import check_tolerance
@@ -27,6 +30,8 @@ from wavespeed.verdict import Measured
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_STILL = "No wave: none of the invaders moves. Give one of them a [diffusion] above 0."
 
 
 @dataclass(frozen=True)
@@ -138,16 +143,17 @@ def speed(
     check_tolerance(tolerance)
     check_solver(solver)
     model = load_model(model, preset=preset, parameters=parameters)
-    front = model.invasion(invasion)
+    front = leading_edge(model, model.invasion(invasion))
     folder.check_free(out, force)
 
     linear, threshold = theory(model, front), r0(model, front)
     outcome = _outcome(model, front, linear, tolerance, solver, progress)
     meaning = outcome.meaning
-    if outcome.verdict == "no-wave" and threshold is not None and threshold < 1:
+    died = outcome.verdict == "no-wave" and meaning != _STILL
+    if died and threshold is not None and threshold < 1:
         meaning = (
             f"No wave: R0 = {threshold:.6g} is below 1, so a small outbreak dies out. "
-            "The simulated one died out too."
+            "A large release died out too in the simulation."
         )
     reverse = None
     if linear.reverse_speed is not None and linear.speed is not None:
@@ -158,7 +164,7 @@ def speed(
     notes = [linear.note] if linear.note and linear.speed is not None else []
     result = SpeedResult(
         title=f"Wave speed: {model_title(model)}",
-        warnings=(*model.cautions, *notes),
+        warnings=(*model.cautions, *doubts(model, front), *notes),
         model=model,
         invasion=front.name,
         r0=threshold,
@@ -214,13 +220,31 @@ def _outcome(
         )
         return Outcome(Measured(), "unresolved", sentence)
     if start is None:
-        sentence = "No wave: none of the invaders moves. Give one of them a [diffusion] above 0."
-        return Outcome(Measured(), "no-wave", sentence)
+        return Outcome(Measured(), "no-wave", _STILL)
 
     def judge(measured: Measured, slowest: float) -> tuple[str, str]:
         return verdict(linear, measured, tolerance, slowest=slowest)
 
-    return measure(start, linear.growth_rate > 0, judge, tolerance, solver, progress)
+    outcome = measure(start, linear.growth_rate > 0, judge, tolerance, solver, progress)
+    if outcome.verdict != "no-wave" or linear.growth_rate > 0:
+        return outcome
+    for behind in large_releases(model, invasion):
+        larger = release(model, invasion, linear, behind)
+        if larger is None or np.array_equal(behind, start.behind):
+            continue
+        try:
+            found = measure(larger, False, judge, tolerance, solver, progress)
+        except ComputationError as error:
+            sentence = (
+                f"A small release dies out, and a large one could not be followed: {error} "
+                f"Give a large release that makes sense as invasions.{invasion.name}.behind."
+            )
+            found = Outcome(Measured(), "unresolved", sentence)
+        if found.measured.speed is not None:
+            return found
+        if found.verdict != "no-wave" and ignites(model, invasion):
+            return found
+    return outcome
 
 
 def _invadable(model: Model, invasion: Invasion) -> bool:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import TYPE_CHECKING
 
+from pde_sim.analysis.doubts import doubts
+from pde_sim.analysis.theory import Theory
 from pde_sim.errors import InputError
 from pde_sim.experiments.recipe import Recipe
 from pde_sim.experiments.result import Figures, ModelResult, model_title
@@ -133,7 +135,16 @@ def target(
         trials = Trials(simulate, speed)
         answer = Search(model, chosen, span, linear, trials).answer(theory_only, tolerance)
     rows = tuple(row for _, row in sorted(trials.rows.items()))
-    warnings = [*model.cautions, *answer.warnings, *row_warnings(rows, [span.name])]
+    # The answer rests on the theory at its own value, or with no answer on that of the range.
+    unsimulated = [
+        Row(
+            {span.name: value}, warnings=doubts(model.with_parameters(**{span.name: value}), chosen)
+        )
+        for value in answer.values or linear.grid
+        if value not in trials.rows and linear.theories.get(value, Theory()).speed is not None
+    ]
+    doubtful = row_warnings([*rows, *unsimulated], [span.name])
+    warnings = [*model.cautions, *answer.warnings, *doubtful]
     if len(answer.values) > 1:
         warnings.append(
             f"The range holds {len(answer.values)} values of {span.name} with this speed. "

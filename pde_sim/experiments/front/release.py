@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pde_sim.analysis.ahead import invader_jacobian, state_ahead
+from pde_sim.analysis.ahead import invader_jacobian, leading_edge, state_ahead
 from pde_sim.analysis.periodic import coefficients, repetition, resting
-from pde_sim.analysis.theory import Theory, relation
-from pde_sim.errors import PdeSimError
+from pde_sim.analysis.theory import Theory, relation, wake
+from pde_sim.experiments.front.ignition import endemic_states
 from pde_sim.model.model import Invasion, Model
 from wavespeed.dispersion import cooperative, top_eigenvalue
 from wavespeed.spreading import feeding
@@ -47,8 +47,14 @@ class Release:
         return np.hypot.reduce((state.T * self.weights).T[self.weights > 0], axis=0, initial=0.0)
 
 
-def release(model: Model, invasion: Invasion, linear: Theory) -> Release | None:
-    """The release for a model that has a theory. None if no invader diffuses."""
+def release(
+    model: Model, invasion: Invasion, linear: Theory, large: np.ndarray | None = None
+) -> Release | None:
+    """The release for a model that has a theory, or one of the state `large`.
+
+    None if no invader diffuses.
+    """
+    invasion = leading_edge(model, invasion)
     axis, ends, rest = _surroundings(model, invasion)
     phases = np.linspace(0, ends[-1], 16, endpoint=False) if axis else np.zeros(1)
     places: list[dict[str, Any]] = [{"t": 0.0, "x": 0.0, axis or "t": p} for p in phases]
@@ -68,11 +74,21 @@ def release(model: Model, invasion: Invasion, linear: Theory) -> Release | None:
         return None
 
     growth, saturates, boost = linear.growth_rate or 0.0, True, 1.0
-    if growth > 0 and rate > 0:
+    later = wake(model, invasion) if linear.note else None
+    if large is not None:
+        behind = large
+    elif later:
+        # The tracked invader is released among those that it follows.
+        behind = state_ahead(model, later)
+        if top_eigenvalue(invader_jacobian(model, later, behind, **place)) > 0:
+            behind, saturates, _ = _saturation(model, later, behind, place)
+        else:
+            behind = _large(model, later, behind)
+    elif growth > 0 and rate > 0:
         behind, saturates, boost = _saturation(model, invasion, state, place)
     else:
         behind = _large(model, invasion, state)
-    if invasion.behind:
+    if invasion.behind and large is None:
         behind = model.state(invasion.behind, state)
     curve = relation(linear)
     if curve and linear.decay_rate:
@@ -183,17 +199,9 @@ def _saturation(
 
 def _large(model: Model, invasion: Invasion, state: np.ndarray) -> np.ndarray:
     """Where small amounts do not grow: a stable endemic state if there is one, or else a seed."""
-    from pde_sim.analysis.equilibria import equilibria
-
     invaders = model.indices(invasion.invaders)
-    try:
-        found = [] if invasion.behind or model.varies else equilibria(model)
-    except PdeSimError:
-        found = []
-    for equilibrium in found:
-        values = np.array(list(equilibrium.state.values()), float)
-        if equilibrium.stable and values.min() >= 0 and equilibrium.state[invasion.track] > 0:
-            return values
+    if not invasion.behind and (endemic := endemic_states(model, invasion)):
+        return endemic[0]
     initial = np.abs(model.state(model.initial))
     behind = state.copy()
     behind[invaders] = initial[invaders]

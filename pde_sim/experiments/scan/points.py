@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 import pde_sim
-from pde_sim.analysis.ahead import foresee
-from pde_sim.analysis.reproduction import r0
+from pde_sim.analysis.ahead import foresee, foreseen
+from pde_sim.analysis.doubts import doubts
+from pde_sim.analysis.reproduction import reproduction
 from pde_sim.analysis.theory import Theory, theory
 from pde_sim.errors import InputError, PdeSimError
 from pde_sim.experiments.front.tolerance import check_tolerance
@@ -85,7 +86,9 @@ def compute(study: Study, point: Point) -> Row:
         found["parameters"] = {**model.changes, **model.values}
         invasion = model.invasion(study.invasion)
         linear = theory(model, invasion)
-        found |= {"r0": r0(model, invasion), "theory": Theory(**jsonable(linear))}
+        numbers = reproduction(model, invasion)
+        found |= {"r0": numbers.r0, "theory": Theory(**jsonable(linear))}
+        found["warnings"] = doubts(model, invasion, numbers)
         if not study.theory_only:
             result = pde_sim.speed(
                 model, invasion=study.invasion, tolerance=study.tolerance, solver=study.solver
@@ -113,8 +116,12 @@ def compute_batch(study: Study, points: Sequence[Point]) -> list[tuple[Point, Ro
 def compute_each(study: Study, points: Sequence[Point]) -> Iterator[tuple[Point, Row]]:
     for first in range(0, len(points), _TOGETHER):
         group = points[first : first + _TOGETHER]
+        known = {}
         if study.theory_only and len(group) > 50:
             model = rebuild(study.recipe)
             values = dict(zip(study.names, np.transpose(group), strict=True))
-            foresee(model, model.invasion(study.invasion), values)
-        yield from ((point, compute(study, point)) for point in group)
+            known = foresee(model, model.invasion(study.invasion), values)
+        for point in group:
+            with foreseen(known):
+                row = compute(study, point)
+            yield point, row
