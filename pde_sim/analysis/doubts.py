@@ -6,6 +6,7 @@ from pde_sim.analysis.ahead import NoFront, choice_ahead, invader_jacobian, lead
 from pde_sim.analysis.choice import Choice, listed
 from pde_sim.analysis.reproduction import Reproduction, reproduction
 from pde_sim.model.model import Invasion, Model
+from wavespeed.dispersion import top_eigenvalue
 
 # The state ahead is far from [initial] if its largest population differs by the first factor, or
 # another has shrunk by the second. The published starts of the built-in models reach 3 and 7.
@@ -66,8 +67,8 @@ def _about_state(model: Model, invasion: Invasion, choice: Choice) -> str | None
 
 
 def _matters(model: Model, invasion: Invasion, *points: np.ndarray) -> bool:
-    """Whether a slope of the invaders' rates differs by a quarter between two sets of residents."""
+    """Whether the invaders' growth rate differs by a quarter between two sets of residents."""
     states = np.zeros((len(model.compartments), 2))
     states[[name not in invasion.invaders for name in model.compartments]] = np.transpose(points)
-    one, other = invader_jacobian(model, invasion, states)
+    one, other = top_eigenvalue(np.nan_to_num(invader_jacobian(model, invasion, states)))
     return not np.allclose(one, other, rtol=0.25, atol=0)

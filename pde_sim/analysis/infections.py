@@ -247,15 +247,16 @@ class _Reading:
         self.moved.update(p for p in rest if p not in self.new)
 
     def _crowding(self, q: Piece, row: sympy.Symbol, source: sympy.Symbol) -> bool:
-        """Whether the loss q is part of a death rate that rises with the whole population."""
+        """Whether the loss q comes with the row's own square, as from crowding by all alike."""
         if row not in q.holds:
             return False
         own = self.weight(row, q.shape.xreplace({source: row}))
         if not own or not isclose(own, self.weight(row, q.shape), rel_tol=1e-9):
             return False
-        return not any(
-            p.shape == row and p in self.new - self.doubtful for p in self.entries[row, row]
-        )
+        # The same holds of beta·(I + J)·(1 - I), but there the gain from J matches that from I.
+        gained = self.weight(row, source)
+        pool = self.total(p for p in self.entries[row, row] if p.shape == row and p in self.new)
+        return not any(isclose(gained, other, rel_tol=1e-9) for other in (pool, -own))
 
     def _proportional(self, row: sympy.Symbol, source: sympy.Symbol) -> bool:
         """Whether the gain from a source is the same in every state, as E·M/(M + 0) is."""

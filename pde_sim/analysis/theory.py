@@ -187,7 +187,7 @@ def _towed(model: Model, invasion: Invasion, direction: Direction) -> tuple[Spre
             own_method,
             (
                 f"{start}, which moves at {leader.spread.speed:.7g} and leaves it behind. "
-                f"The speed is that of {invasion.track} in the wake; R0 is that of the leading front."
+                f"The speed is its own in the wake; R0 is that of the leading front."
             ),
         )
     return leader, method, f"{start}, but keeps up with it. The speed and R0 are that front's."
