@@ -66,7 +66,7 @@ def leading_edge(model: Model, invasion: Invasion) -> Invasion:
         slopes = emptied(derivatives(rates, symbols), symbols)
         links |= np.reshape([bool(model.varying([slope])) for slope in slopes], links.shape)
     feeds = feeding(links)[: len(listed)].any(axis=0)
-    return replace(invasion, invaders=tuple(compress(wide.invaders, feeds)))
+    return replace(invasion, invaders=tuple(compress(wide.invaders, np.ravel(feeds))))
 
 
 def state_ahead(model: Model, invasion: Invasion) -> np.ndarray:

@@ -157,8 +157,9 @@ class _Reading:
         self.new.update(gains, shares)
         self.new.update(p for p in entry if self._restores(p, shares))
         pools = [p for p in gains if not (p.residents and self.drawn(p))]
+        invaders = set(self.found.invaders)
         for q in losses:
-            if q.residents and q not in shares and pools and self._immune(q, pools):
+            if q.holds - invaders and q not in shares and pools and self._immune(q, pools):
                 self.new.add(q)
         # Births to the infected can be new infections, or can offset their deaths.
         alone = {p for p in gains if p.shape == u and p not in limited}
@@ -196,6 +197,9 @@ class _Reading:
         pools = [p for p in pools if not p.residents & q.residents]
         if any(p.names and q.names and (p.names <= q.names or q.names <= p.names) for p in pools):
             return True
+        # A resident that limits itself is a competitor, and no part of a pool.
+        if not q.residents or any(self.weight(r, r**2) < 0 for r in q.residents):
+            return False
         own = self.weight(u, q.shape)
         theirs = [self.weight(r, q.shape) for r in q.residents]
         # Crowding kills the resident alike, and a predator gains.

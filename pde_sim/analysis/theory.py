@@ -148,7 +148,7 @@ def wake(model: Model, invasion: Invasion) -> Invasion | None:
 def _wake(model: Model, invasion: Invasion, leaders: tuple[int, ...]) -> Invasion | None:
     jacobian = invader_jacobian(model, invasion, state_ahead(model, invasion))
     carried = feeding(jacobian)[:, list(leaders)].any(axis=1)
-    followers = tuple(compress(invasion.invaders, ~carried))
+    followers = tuple(compress(invasion.invaders, np.ravel(~carried)))
     if invasion.track not in followers:
         return None
     later = replace(invasion, invaders=followers, ahead={}, new_infections={})
