@@ -23,7 +23,7 @@ from pde_sim.model.functions import X
 from pde_sim.model.model import Exprs, Invasion, Model
 from pde_sim.model.reader import ModelLike, load_model
 from pde_sim.output import digits, folder
-from pde_sim.output.blocks import Block, Table, number
+from pde_sim.output.blocks import Block, Table
 from pde_sim.output.digits import number
 from pde_sim.solver.schemes import check_solver
 from wavespeed.verdict import Measured
