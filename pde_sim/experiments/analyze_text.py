@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pde_sim.analysis.ahead import leading_edge
+from pde_sim.experiments.front.ignition import ignites
 from pde_sim.experiments.head_counts import CROWD, head_counts
 from pde_sim.experiments.result import Result
 from pde_sim.output.blocks import Block, Heading, Table
@@ -72,10 +73,13 @@ def _summary(result: AnalyzeResult) -> Iterator[Block]:
                 f"The linear theory gives no wave: {cause}. But an endemic state is stable too, "
                 "so a large outbreak may spread. `pde-sim speed` measures that front."
             )
-        else:
+        elif result.state_ahead and ignites(result.model, result.model.invasion(result.invasion)):
             yield (
-                f"No wave from a small release: {cause}. `pde-sim speed` tries a large release too."
+                f"The linear theory gives no wave: {cause}. But a large amount can grow, "
+                "so it may spread. `pde-sim speed` tries that."
             )
+        else:
+            yield f"No wave: {cause}."
 
 
 def _bifurcation(diagram: Bifurcation) -> Iterator[Block]:
