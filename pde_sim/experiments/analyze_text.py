@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pde_sim.analysis.ahead import leading_edge
+from pde_sim.experiments.front.ignition import ignites
 from pde_sim.experiments.head_counts import CROWD, head_counts
 from pde_sim.experiments.result import Result
 from pde_sim.output.blocks import Block, Heading, Table
@@ -37,7 +39,8 @@ def numbers(result: AnalyzeResult) -> Iterator[Block]:
 def _summary(result: AnalyzeResult) -> Iterator[Block]:
     linear, units, rows = result.theory, result.model.units, []
     if result.invasion is not None:
-        invaders = ", ".join(result.model.invasion(result.invasion).invaders)
+        edge = leading_edge(result.model, result.model.invasion(result.invasion))
+        invaders = ", ".join(edge.invaders)
         rows.append(("Invasion", f"{result.invasion} ({invaders})"))
     if result.state_ahead:
         ahead = _amounts(result, result.state_ahead)
@@ -69,6 +72,11 @@ def _summary(result: AnalyzeResult) -> Iterator[Block]:
             yield (
                 f"The linear theory gives no wave: {cause}. But an endemic state is stable too, "
                 "so a large outbreak may spread. `pde-sim speed` measures that front."
+            )
+        elif result.state_ahead and ignites(result.model, result.model.invasion(result.invasion)):
+            yield (
+                f"The linear theory gives no wave: {cause}. But a large amount can grow, "
+                "so it may spread. `pde-sim speed` tries that."
             )
         else:
             yield f"No wave: {cause}."
