@@ -17,6 +17,8 @@ def peak(times: np.ndarray, values: np.ndarray) -> tuple[float, float]:
         return value, time
     # Samples that nearly coincide would magnify their round-off.
     least, chosen = 0.05 * (high - low), [top]
+    # Those far off, where the steps suddenly grow, say little about the top.
+    near = near[np.abs(times[near] - time) <= 2 * _SIDE * (high - low)]
     for index in sorted(near, key=lambda index: abs(times[index] - time)):
         if len(chosen) <= 2 * _SIDE and np.abs(times[chosen] - times[index]).min() > least:
             chosen.append(int(index))

@@ -54,7 +54,7 @@ def leading_edge(model: Model, invasion: Invasion) -> Invasion:
         state = _state(model, invasion)
     except NoFront:
         return invasion
-    empty = [u for i, u in enumerate(model.compartments) if state[i] == 0 and i not in listed]
+    empty = _arising(model, [i for i, value in enumerate(state) if value == 0 and i not in listed])
     if not empty:
         return invasion
     wide = replace(invasion, invaders=(*invasion.invaders, *empty))
@@ -67,6 +67,18 @@ def leading_edge(model: Model, invasion: Invasion) -> Invasion:
         links |= np.reshape([bool(model.varying([slope])) for slope in slopes], links.shape)
     feeds = feeding(links)[: len(listed)].any(axis=0)
     return replace(invasion, invaders=tuple(compress(wide.invaders, np.ravel(feeds))))
+
+
+def _arising(model: Model, empty: list[int]) -> list[str]:
+    """Those of the empty compartments that the others can fill. The rest stay 0 for good.
+
+    Infected mosquitoes lay eggs too, but none arise where healthy ones invade land with no virus.
+    """
+    absent = empty
+    for _ in empty:
+        rates, symbols = (tuple(of[i] for i in absent) for of in (model.rates, model.symbols))
+        absent = [i for i, rate in zip(absent, emptied(rates, symbols), strict=True) if rate == 0]
+    return [model.compartments[i] for i in empty if i not in absent]
 
 
 def state_ahead(model: Model, invasion: Invasion) -> np.ndarray:

@@ -50,7 +50,8 @@ def _about_state(model: Model, invasion: Invasion, choice: Choice) -> str | None
             f"{listed(names, point)}. Also stable: {others}. Choose with {key}, as in "
             f"ahead = {{ {names[column]} = {rivals[0, column]:.4g} }}."
         )
-    if any(given) or not (reference > 0).any():
+    # On a map, one [initial] cannot be near the state ahead of every place.
+    if any(given) or not (reference > 0).any() or model.varies - {"t"}:
         return None
     far = point * _SHRUNK < reference
     main = int(reference.argmax())

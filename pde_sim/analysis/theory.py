@@ -55,6 +55,26 @@ def theory(model: Model, invasion: Invasion, direction: Direction = (1.0, 0.0)) 
     return Theory(spread.speed, spread.decay, spread.growth, reverse, method, note, found)
 
 
+def theory_in(
+    model: Model, invasion: Invasion, state: np.ndarray, direction: Direction = (1.0, 0.0)
+) -> Theory:
+    """The theory of a front that meets the residents of `state`, were they to stay as they are."""
+    invasion, state = leading_edge(model, invasion), state.copy()
+    state[model.indices(invasion.invaders)] = 0.0
+    track = invasion.invaders.index(invasion.track)
+    try:
+        found, other = (
+            spreading(
+                _edge(model, invasion, state, (side * direction[0], side * direction[1])), track
+            )
+            for side in (1, -1)
+        )
+    except UndecidedError as error:
+        return Theory(note=f"There is no theoretical speed: {error}.")
+    spread, reverse = found.spread, other.spread.speed if _drifts(model, invasion) else None
+    return Theory(spread.speed, spread.decay, spread.growth, reverse, _method(found), "", found)
+
+
 def verdict(
     linear: Theory, measured: Measured, tolerance: float, curved: bool = False, slowest: float = 0.0
 ) -> tuple[str, str]:
@@ -198,12 +218,16 @@ def _spreading(model: Model, invasion: Invasion, direction: Direction) -> tuple[
     repeats = repetition(model)
     if repeats is None:
         found = spreading(_edge(model, invasion, state_ahead(model, invasion), direction), track)
-        simple = found.simple or found.spread.growth <= 0
-        return found, "dispersion relation" if simple else "pinched double root"
+        return found, _method(found)
     if repeats[0] == "x" and direction[1]:
         raise UndecidedError("a front that crosses a periodic habitat at an angle is not covered")
     found = _periodic(model, invasion, direction, *repeats)
     return found, "Floquet exponent" if repeats[0] == "t" else "periodic cell problem"
+
+
+def _method(found: Spreading) -> str:
+    simple = found.simple or found.spread.growth <= 0
+    return "dispersion relation" if simple else "pinched double root"
 
 
 def _periodic(

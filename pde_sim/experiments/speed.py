@@ -8,30 +8,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pde_sim.analysis.ahead import NoFront, leading_edge, state_ahead
+from pde_sim.analysis.ahead import leading_edge
 from pde_sim.analysis.doubts import doubts
 from pde_sim.analysis.reproduction import r0
-from pde_sim.analysis.theory import Theory, dispersion_curve, theory, verdict
-from pde_sim.errors import ComputationError
-from pde_sim.experiments.front.ignition import ignites, large_releases
-from pde_sim.experiments.front.measurement import Outcome, Simulation, measure
-from pde_sim.experiments.front.release import release
+from pde_sim.analysis.theory import Theory, dispersion_curve, theory
+from pde_sim.experiments.front.measurement import Simulation
+from pde_sim.experiments.front.outcome import STILL, front_outcome
 from pde_sim.experiments.front.tolerance import check_tolerance
 from pde_sim.experiments.front.window import Track
 from pde_sim.experiments.result import Figures, ModelResult, model_title
 from pde_sim.model.functions import X
-from pde_sim.model.model import Exprs, Invasion, Model
+from pde_sim.model.model import Exprs, Model
 from pde_sim.model.reader import ModelLike, load_model
 from pde_sim.output import digits, folder
 from pde_sim.output.blocks import Block, Table
 from pde_sim.output.digits import number
+from pde_sim.solver.operators import only_time_checked
 from pde_sim.solver.schemes import check_solver
 from wavespeed.verdict import Measured
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_STILL = "No wave: none of the invaders moves. Give one of them a [diffusion] above 0."
 
 
 @dataclass(frozen=True)
@@ -147,9 +144,9 @@ def speed(
     folder.check_free(out, force)
 
     linear, threshold = theory(model, front), r0(model, front)
-    outcome = _outcome(model, front, linear, tolerance, solver, progress)
+    outcome = front_outcome(model, front, linear, tolerance, solver, progress)
     meaning = outcome.meaning
-    died = outcome.verdict == "no-wave" and meaning != _STILL
+    died = outcome.verdict == "no-wave" and meaning != STILL
     if died and threshold is not None and threshold < 1:
         meaning = (
             f"No wave: R0 = {threshold:.6g} is below 1, so a small outbreak dies out. "
@@ -158,10 +155,11 @@ def speed(
     reverse = None
     if linear.reverse_speed is not None and linear.speed is not None:
         mirror = _mirrored(model)
-        other = _outcome(mirror, front, theory(mirror, front), tolerance, solver, progress)
+        other = front_outcome(mirror, front, theory(mirror, front), tolerance, solver, progress)
         difference = relative_difference(linear.reverse_speed, other.measured)
         reverse = Reverse(other.measured, difference, other.verdict, other.meaning)
     notes = [linear.note] if linear.note and linear.speed is not None else []
+    notes += only_time_checked(solver, outcome.track.unchecked if outcome.track else None)
     result = SpeedResult(
         title=f"Wave speed: {model_title(model)}",
         warnings=(*model.cautions, *doubts(model, front), *notes),
@@ -203,57 +201,6 @@ def comparison(
             ("Relative difference", digits.relative(measured.speed, measured.error, theoretical))
         )
     return [*rows, ("Verdict", word)]
-
-
-def _outcome(
-    model: Model, invasion: Invasion, linear: Theory, tolerance: float, solver: str, progress: bool
-) -> Outcome:
-    if linear.speed is None or linear.growth_rate is None:
-        return Outcome(
-            Measured(), "unresolved" if _invadable(model, invasion) else "no-wave", linear.note
-        )
-    start = release(model, invasion, linear)
-    if start is None and linear.reverse_speed is not None:
-        sentence = (
-            "The invaders drift but do not diffuse, so the front is a jump, which no grid can "
-            "resolve. Give one of them a [diffusion] above 0."
-        )
-        return Outcome(Measured(), "unresolved", sentence)
-    if start is None:
-        return Outcome(Measured(), "no-wave", _STILL)
-
-    def judge(measured: Measured, slowest: float) -> tuple[str, str]:
-        return verdict(linear, measured, tolerance, slowest=slowest)
-
-    outcome = measure(start, linear.growth_rate > 0, judge, tolerance, solver, progress)
-    if outcome.verdict != "no-wave" or linear.growth_rate > 0:
-        return outcome
-    for behind in large_releases(model, invasion):
-        larger = release(model, invasion, linear, behind)
-        if larger is None or np.array_equal(behind, start.behind):
-            continue
-        try:
-            found = measure(larger, False, judge, tolerance, solver, progress)
-        except ComputationError as error:
-            sentence = (
-                f"A small release dies out, and a large one could not be followed: {error} "
-                f"Give a large release that makes sense as invasions.{invasion.name}.behind."
-            )
-            found = Outcome(Measured(), "unresolved", sentence)
-        if found.measured.speed is not None:
-            return found
-        if found.verdict != "no-wave" and ignites(model, invasion):
-            return found
-    return outcome
-
-
-def _invadable(model: Model, invasion: Invasion) -> bool:
-    """Whether there is any state without the invaders."""
-    try:
-        state_ahead(model, invasion)
-    except NoFront as error:
-        return error.exists
-    return True
 
 
 def _mirrored(model: Model) -> Model:

@@ -59,8 +59,10 @@ def within(times: ArrayLike, start: float, stop: float) -> np.ndarray:
     return np.minimum(np.maximum(times, start + margin), stop - margin)
 
 
-def supply(model: Model, state: np.ndarray, start: float, stop: float, x: Any, y: Any) -> np.ndarray:
-    """A low estimate of what a rising source adds to each compartment by `stop`, in any of the cells.
+def supply(
+    model: Model, state: np.ndarray, start: float, stop: float, x: Any, y: Any
+) -> np.ndarray:
+    """A low estimate of what a rising source adds to each compartment by `stop`, in any cell.
 
     The foot of a pulse rises through hundreds of e-foldings. Errors there count beside this amount:
     following each of them to full relative accuracy would take very long, and change nothing.

@@ -193,7 +193,9 @@ class Pace:
                 # A field that starts from nothing is judged by what the first trial made of it.
                 largest = np.nan_to_num(size.max((1, 2), keepdims=True), posinf=0)
                 scales = np.where(u.any((1, 2), keepdims=True) | (scales == 0), largest, scales)
-                errors = (np.abs(whole - parts) / (size + 1e-3 * scales + coming + 1e-240)).max((0, 2))
+                errors = (np.abs(whole - parts) / (size + 1e-3 * scales + coming + 1e-240)).max(
+                    (0, 2)
+                )
                 errors /= tolerance
             errors = np.nan_to_num(errors, nan=1e9)
             if errors[0] <= 1 or step < 1e-12 * abs(stop):

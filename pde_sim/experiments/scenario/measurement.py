@@ -6,11 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pde_sim.analysis.ahead import NoFront, state_ahead
-from pde_sim.analysis.theory import Theory, theory, verdict
+from pde_sim.analysis.theory import Theory, theory, theory_in, verdict
+from pde_sim.experiments.front.measurement import Outcome
+from pde_sim.experiments.front.outcome import front_outcome
+from pde_sim.experiments.scenario.observers import Observer
 from pde_sim.experiments.scenario.plan import Plan
 from pde_sim.experiments.scenario.simulation import Simulation
 from pde_sim.experiments.scenario.start import background
 from pde_sim.experiments.scenario.tracks import Estimate, Track, estimate, fit_error, follow
+from pde_sim.output.digits import bounded
 from wavespeed.verdict import Measured
 
 _WORTHLESS = 0.15
@@ -42,6 +46,8 @@ class Measurement:
     track: Track | None = None
     fixable: bool = False
     """`meaning` says what to change in the run."""
+    flat: Outcome | None = None
+    """The flat front that `measured` and `verdict` come from, if the run file asks for one."""
 
 
 def measure(simulation: Simulation, progress: bool) -> Measurement:
@@ -66,7 +72,7 @@ def measure(simulation: Simulation, progress: bool) -> Measurement:
     tracks = [follow(observer, ray) for ray in observer.rays]
     usable = [track for track in tracks if _fitted(plan, track)]
     if not usable:
-        return _without_speed(simulation, linear, tracks)
+        return _without_speed(simulation, linear, tracks, progress)
     found = estimate(simulation, usable, any(drift(plan)), progress)
     known = {
         t: e
@@ -82,7 +88,33 @@ def measure(simulation: Simulation, progress: bool) -> Measurement:
         )
         for t in tracks
     )
-    return replace(_judged(plan, linear, known), rays=rays)
+    judged = replace(_judged(plan, observer, linear, known), rays=rays)
+    if simulation.space.verify and judged.theory == linear and judged.measured.speed is not None:
+        return _verified(plan, judged, simulation.space.verify, progress)
+    return judged
+
+
+def _verified(plan: Plan, own: Measurement, tolerance: float, progress: bool) -> Measurement:
+    """The precise speed of a flat front, with which the run's own front must agree."""
+    assert plan.invasion is not None and own.measured.speed is not None
+    model, rough = plan.epochs[0].model, own.measured
+    flat = front_outcome(model, plan.invasion, own.theory, tolerance, plan.solver, progress)
+    if flat.measured.speed is None:
+        return replace(own, meaning=f"{own.meaning} No flat front confirms it: {flat.meaning}")
+    name, meaning = flat.verdict, flat.meaning
+    shown = f"{bounded(rough.speed, rough.error)} {model.units.speed}"
+    apart = abs(flat.measured.speed - own.measured.speed)
+    if apart <= (rough.error or 0.0) + (flat.measured.error or 0.0):
+        meaning += f" The measured speed is that of a flat front. This run's own agrees: {shown}."
+    else:
+        name = "mismatch"
+        meaning = (
+            f"The measured speed is that of a flat front, but this run's own moves at {shown}. "
+            "Run for longer on a larger and finer grid."
+        )
+    return replace(
+        own, verdict=name, meaning=meaning, measured=flat.measured, fixable=False, flat=flat
+    )
 
 
 def _fitted(plan: Plan, track: Track) -> bool:
@@ -121,7 +153,9 @@ def _obstacle(simulation: Simulation, linear: Theory) -> str | None:
     return linear.note if linear.speed is None else None
 
 
-def _without_speed(simulation: Simulation, linear: Theory, tracks: list[Track]) -> Measurement:
+def _without_speed(
+    simulation: Simulation, linear: Theory, tracks: list[Track], progress: bool
+) -> Measurement:
     """No track could be fitted: the outbreak died out, or the run does not suit a measurement."""
     plan, observer = simulation.plan, simulation.observer
     assert plan.invasion is not None
@@ -131,14 +165,29 @@ def _without_speed(simulation: Simulation, linear: Theory, tracks: list[Track]) 
     crossed = any(end[0] == 0 and end.max() > 0.25 * highest.max() for end in ends)
     name, meaning = verdict(linear, Measured(), simulation.space.tolerance)
     if fading and not crossed and name == "no-wave":
-        if plan.invasion.behind:
-            meaning = "No wave: this release dies out. A wider or denser one may still spread."
-        return Measurement(linear, name, meaning)
+        model, tolerance = plan.epochs[0].model, simulation.space.tolerance
+        large = front_outcome(model, plan.invasion, linear, tolerance, "tuned", progress)
+        if large.verdict == "no-wave":
+            return Measurement(linear, name, f"{meaning} A large release dies out too.")
+        if large.measured.speed is None:
+            meaning = f"This outbreak dies out, but a large one may not. {large.meaning}"
+        elif large.measured.speed <= 0:
+            speed = bounded(large.measured.speed, large.measured.error)
+            return Measurement(linear, name, f"{meaning} A large release retreats too, at {speed}.")
+        else:
+            meaning = (
+                "This outbreak dies out, but a large one spreads, at "
+                f"{bounded(large.measured.speed, large.measured.error)} {model.units.speed}. "
+                "Make the outbreak wider or denser to see that."
+            )
+        return Measurement(linear, "unresolved", meaning, fixable=True)
     track = max(tracks, key=lambda track: len(track.times))
     return Measurement(linear, "unresolved", _advice(plan, track, None), track=track, fixable=True)
 
 
-def _judged(plan: Plan, linear: Theory, known: dict[Track, Estimate]) -> Measurement:
+def _judged(
+    plan: Plan, observer: Observer, linear: Theory, known: dict[Track, Estimate]
+) -> Measurement:
     assert plan.space is not None and plan.invasion is not None
     space, drifts = plan.space, drift(plan)
     if any(drifts):
@@ -161,6 +210,13 @@ def _judged(plan: Plan, linear: Theory, known: dict[Track, Estimate]) -> Measure
     track = chosen[0]
     assert track.fit is not None
     measured = Measured(speed, error, track.fit.lag, track.fit.lag_error)
+    if (met := _met(plan, observer, linear, track, error)) is None:
+        reason = (
+            "The state that the front moves into differs from place to place, or still changes, "
+            "so no one theory applies. Start the residents from one steady state."
+        )
+        return Measurement(Theory(note=reason), "unresolved", reason, measured, track=track)
+    linear = met
     curved = len(space.grid.cells) == 2 and not _flat(plan, track)
     # A short track does not fix the fitted lag. How far the front still trails the theory does.
     lately, time = track.lately()
@@ -173,6 +229,36 @@ def _judged(plan: Plan, linear: Theory, known: dict[Track, Estimate]) -> Measure
     elif name == "mismatch" and len(space.grid.cells) == 2:
         meaning += " `pde-sim speed` checks a flat front, far from any boundary."
     return Measurement(linear, name, meaning, measured, track=track, fixable=name == "unresolved")
+
+
+def _met(
+    plan: Plan, observer: Observer, linear: Theory, track: Track, error: float
+) -> Theory | None:
+    """The theory of the state that the front really moves into. None if that is not one state."""
+    assert plan.invasion is not None
+    model, direction = plan.epochs[0].model, (-1.0 if track.ray.direction == "-x" else 1.0, 0.0)
+    late = np.linspace(track.times.searchsorted(track.times[-1] / 2), len(track.times) - 1, 4)
+    states = observer.ahead(track.ray)[late.astype(int)]
+    usual, *seen = (
+        theory_in(model, plan.invasion, state, direction)
+        for state in (state_ahead(model, plan.invasion), *states)
+    )
+
+    def alike(one: Theory, other: Theory) -> bool:
+        if one.speed is None or other.speed is None or None in (one.growth_rate, other.growth_rate):
+            return one.speed == other.speed
+        grows = (one.growth_rate or 0.0) > 0, (other.growth_rate or 0.0) > 0
+        return abs(one.speed - other.speed) <= error / 4 and grows[0] == grows[1]
+
+    # An invader that is towed meets its leader, as its theory expects.
+    if linear.note or all(alike(usual, other) for other in seen):
+        return linear
+    if not all(alike(seen[-1], other) for other in seen):
+        return None
+    residents = (name for name in model.compartments if name not in plan.invasion.invaders)
+    values = ", ".join(f"{u} = {states[-1][model.compartments.index(u)]:.4g}" for u in residents)
+    note = f"The front moves into {values}, not the model's state ahead. The theory is for that."
+    return replace(seen[-1], note=note)
 
 
 def _flat(plan: Plan, track: Track) -> bool:

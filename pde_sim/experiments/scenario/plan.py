@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
+from pde_sim.analysis.ahead import leading_edge
 from pde_sim.errors import InputError
 from pde_sim.experiments.scenario.limits import MAX_FRAMES
 from pde_sim.experiments.scenario.sizing import read_grid
@@ -45,6 +46,8 @@ class Space:
     outbreaks: list[Outbreak]
     carriers: dict[str, str]
     tolerance: float
+    verify: float | None
+    """The tolerance to which a flat front is also measured, as `speed` does."""
     level: float | None
     float32: bool
 
@@ -116,6 +119,7 @@ def make_plan(source: Source, case: Case | None = None) -> Plan:
         raise root[key].error("this needs a grid. Add [grid] with its size, or remove this.")
     model = model.changed(read_data(data, source, model, region, end))
     if region is not None:
+        invasion = invasion and leading_edge(model, invasion)
         space = _space(root, region, model, invasion)
         region = space.region
     epochs = read_epochs(source, model, region, end, warnings)
@@ -209,11 +213,14 @@ def _space(root: Entry, region: Region, model: Model, invasion: Invasion | None)
             "equations need, such as the population, is 0 there. Nothing crosses those cells; "
             "give them a small number if something should."
         )
-    measure = root["measure"].only(("tolerance", "level"))
+    measure = root["measure"].only(("tolerance", "level", "verify"))
     tolerance = measure["tolerance"].positive(TOLERANCE)
     if tolerance > 0.1:
         raise measure["tolerance"].error("this is relative. Give 0.1 or less.")
+    if measure["verify"] and not 1e-8 <= measure["verify"].number() <= 0.1:
+        raise measure["verify"].error("this is a relative tolerance. Give 1e-8 to 0.1, as in 1e-4.")
     return Space(
+        verify=measure["verify"].number() if measure["verify"] else None,
         region=region,
         empty_area=area - region.area,
         ahead=ahead,

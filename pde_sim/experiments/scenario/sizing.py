@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pde_sim.analysis.ahead import NoFront, invader_jacobian, states_ahead
+from pde_sim.analysis.ahead import NoFront, invader_jacobian, leading_edge, states_ahead
 from pde_sim.analysis.theory import local_speeds, theory
 from pde_sim.experiments.scenario.limits import MAX_AXIS_CELLS, check_cells
 from pde_sim.inputs.document import Entry
@@ -106,6 +106,7 @@ def front_width(
     """About 1/λ*, among the narrowest at these places. With no λ*, the length √(D/rate)."""
     if invasion is None:
         return None
+    invasion = leading_edge(model, invasion)
     if not model.varies and (decay := theory(model, invasion).decay_rate):
         return 1 / decay
     try:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pde_sim.analysis.doubts import doubts
 from pde_sim.analysis.theory import dispersion_curve
 from pde_sim.experiments.result import Figures
 from pde_sim.experiments.scenario import recording, survey
@@ -45,6 +46,13 @@ def _findings(
     speed, expected = found.measured.speed, found.theory.speed
     warnings = [found.meaning] if found.fixable else []
     warnings += only_time_checked(plan.solver, simulation.unchecked)
+    if plan.invasion and simulation.space.ahead:
+        warnings += doubts(plan.model, plan.invasion)
+    if simulation.space.verify and found.flat is None:
+        warnings.append(
+            f"{plan.root['measure']['verify'].place}: not applied, since this run has no single "
+            "front in the model's own state ahead. Use `pde-sim speed`."
+        )
     if found.theory.speed is not None and found.theory.note:
         warnings.append(found.theory.note)
     if (plan.uneven or plan.unsteady) and observer.level and (note := survey.coarseness(plan)):

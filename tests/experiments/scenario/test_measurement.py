@@ -139,3 +139,44 @@ def test_the_predicted_front_drifts_with_the_wind(run, bare):
 def test_a_comparison_on_a_grid_measures_each_case(run):
     (cases,) = run(wave(more="compare.D = [0.25]")).comparisons
     assert cases[0].measured.speed == pytest.approx(1, rel=5e-3)
+
+
+TWO_DENSITIES = """
+    equations = { W = "4*(W - 0.4)*(1 - W)*(W - 0.5)", I = "W*I*(1 - I) - 0.1*I" }
+    diffusion = { W = 1, I = 1 }
+    invasions.infection = { invaders = ["I"], ahead.W = 0.4 }
+"""
+
+
+@pytest.mark.parametrize(
+    ("more", "verdict"),
+    [
+        ("{ x = [0, 250], values.W = 1 }", "pulled"),
+        ("{ x = [0, 150], values.W = 1 }", "unresolved"),
+    ],
+)
+def test_the_theory_is_that_of_the_state_which_the_front_meets(run, more, verdict):
+    Path("two.toml").write_text(TWO_DENSITIES)
+    result = run(
+        f"""model = "two.toml"\ngrid.size = 250\ntime.end = 100
+        outbreaks = [{{ at = 0, radius = 3, values.I = 0.5 }}, {more}]"""
+    )
+    assert result.verdict == verdict
+    if verdict == "pulled":
+        assert result.theory.speed == pytest.approx(2 * 0.9**0.5)
+        assert any("moves into W = 1" in warning for warning in result.warnings)
+
+
+def test_an_outbreak_below_a_threshold_is_not_called_no_wave(run):
+    result = run(wave(more=NAGUMO.format(0.25), values="u = 0.1"))
+    assert result.verdict == "unresolved"
+    assert "a large one spreads, at 0.35" in result.meaning
+
+
+def test_a_run_can_verify_its_speed_on_a_flat_front(run):
+    result = run(wave(more="measure.verify = 1e-4"))
+    assert result.verdict == "pulled"
+    assert abs(result.measured.speed - 2) <= result.measured.error <= 2e-4
+    assert result.rays[0].error > 10 * result.measured.error
+    uneven = run(wave(20, 1, more='measure.verify = 1e-4\nparameters.a = "1 + x"'))
+    assert any("measure.verify: not applied" in warning for warning in uneven.warnings)
