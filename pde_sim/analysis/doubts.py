@@ -54,6 +54,8 @@ def _about_state(model: Model, invasion: Invasion, choice: Choice) -> str | None
     if any(given) or not (reference > 0).any() or model.varies - {"t"}:
         return None
     far = point * _SHRUNK < reference
+    # [initial] seeds the other invasions too, whose invaders are meant to be absent.
+    far &= ~np.isin(names, [u for other in model.invasions.values() for u in other.invaders])
     main = int(reference.argmax())
     far[main] = not reference[main] / _FAR <= point[main] <= reference[main] * _FAR
     if not far.any() or not _matters(model, invasion, point, np.where(far, reference, point)):
