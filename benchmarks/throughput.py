@@ -27,7 +27,7 @@ import pde_sim  # noqa: E402
 from pde_sim.solver.pace import Pace  # noqa: E402
 from pde_sim.solver.schemes import EULER, SSPRK, Scheme  # noqa: E402
 from pde_sim.solver.transport import Mesh, Transport  # noqa: E402
-from pde_sim.solver.tuned import TunedStepper  # noqa: E402
+from pde_sim.solver.tuned.stepper import TunedStepper  # noqa: E402
 
 MODEL = pde_sim.load_model("sir-uv")
 

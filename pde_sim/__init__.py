@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Any
 from pde_sim.errors import ComputationError, InputError, PdeSimError
 
 if TYPE_CHECKING:
-    from pde_sim.experiments.analyze import analyze
-    from pde_sim.experiments.builtins import init, list_builtins
-    from pde_sim.experiments.calibrate import calibrate
-    from pde_sim.experiments.movie import movie
-    from pde_sim.experiments.run import run
-    from pde_sim.experiments.speed import speed
-    from pde_sim.experiments.sweep import sweep
-    from pde_sim.experiments.target import target
+    from pde_sim.inputs.movie import open_movie
     from pde_sim.model.model import Model
     from pde_sim.model.reader import load_model
-    from pde_sim.output.stored import open_movie
+    from pde_sim.output.movie.tracker import MovieTracker
     from pde_sim.simulation.checkpoint import CheckpointTracker
-    from pde_sim.simulation.frames import MovieTracker
     from pde_sim.simulation.front import FrontTracker
     from pde_sim.simulation.progress import ProgressTracker
     from pde_sim.solver.equation import ModelPDE
+    from pde_sim.verbs.analyze import analyze
+    from pde_sim.verbs.builtins import init, list_builtins
+    from pde_sim.verbs.calibrate import calibrate
+    from pde_sim.verbs.movie import movie
+    from pde_sim.verbs.run import run
+    from pde_sim.verbs.speed import speed
+    from pde_sim.verbs.sweep import sweep
+    from pde_sim.verbs.target import target
 
 __version__ = "0.2.0"
 
@@ -55,21 +55,21 @@ __all__ = [
 _HOMES = {
     "CheckpointTracker": "simulation.checkpoint",
     "FrontTracker": "simulation.front",
-    "MovieTracker": "simulation.frames",
+    "MovieTracker": "output.movie.tracker",
     "ProgressTracker": "simulation.progress",
     "Model": "model.model",
     "ModelPDE": "solver.equation",
-    "analyze": "experiments.analyze",
-    "calibrate": "experiments.calibrate",
-    "init": "experiments.builtins",
-    "list_builtins": "experiments.builtins",
+    "analyze": "verbs.analyze",
+    "calibrate": "verbs.calibrate",
+    "init": "verbs.builtins",
+    "list_builtins": "verbs.builtins",
     "load_model": "model.reader",
-    "movie": "experiments.movie",
-    "open_movie": "output.stored",
-    "run": "experiments.run",
-    "speed": "experiments.speed",
-    "sweep": "experiments.sweep",
-    "target": "experiments.target",
+    "movie": "verbs.movie",
+    "open_movie": "inputs.movie",
+    "run": "verbs.run",
+    "speed": "verbs.speed",
+    "sweep": "verbs.sweep",
+    "target": "verbs.target",
 }
 
 

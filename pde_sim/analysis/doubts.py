@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pde_sim.analysis.ahead import NoFront, choice_ahead, invader_jacobian, leading_edge
-from pde_sim.analysis.choice import Choice, listed
 from pde_sim.analysis.reproduction import Reproduction, reproduction
+from pde_sim.analysis.states.ahead import NoFront, choice_ahead, invader_jacobian, leading_edge
+from pde_sim.analysis.states.choice import Choice, listed
 from pde_sim.model.model import Invasion, Model
 from wavespeed.dispersion import top_eigenvalue
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import sympy
 
-from pde_sim.analysis.ahead import invader_jacobian, leading_edge, state_ahead
 from pde_sim.analysis.reproduction import reproduction
-from pde_sim.analysis.residents import Residents
-from pde_sim.analysis.steady import emptied
+from pde_sim.analysis.states.ahead import invader_jacobian, leading_edge, state_ahead
+from pde_sim.analysis.states.residents import Residents
+from pde_sim.analysis.states.steady import emptied
 from pde_sim.model.functions import symbol
 from pde_sim.model.model import Exprs, Invasion, Model, derivatives
 

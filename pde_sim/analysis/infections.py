@@ -21,7 +21,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from pde_sim.analysis.pieces import Piece, Pieces, pieces
-from pde_sim.analysis.slopes import invader_slopes
+from pde_sim.analysis.states.slopes import invader_slopes
 from pde_sim.model.model import Exprs, Invasion, Model, derivatives
 
 

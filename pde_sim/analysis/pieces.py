@@ -7,7 +7,7 @@ from math import prod
 
 import sympy
 
-from pde_sim.analysis.steady import emptied
+from pde_sim.analysis.states.steady import emptied
 from pde_sim.model.functions import symbol
 from pde_sim.model.model import Exprs, Invasion, Model
 

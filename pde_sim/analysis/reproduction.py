@@ -11,11 +11,11 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from pde_sim.analysis.ahead import NoFront, leading_edge, state_ahead
 from pde_sim.analysis.infections import Split, infer_splits
-from pde_sim.analysis.newton import inverses
 from pde_sim.analysis.pieces import Piece
-from pde_sim.analysis.slopes import invader_jacobian, invader_slopes
+from pde_sim.analysis.states.ahead import NoFront, leading_edge, state_ahead
+from pde_sim.analysis.states.newton import inverses
+from pde_sim.analysis.states.slopes import invader_jacobian, invader_slopes
 from pde_sim.model.model import Exprs, Invasion, Model
 
 _CHUNK = 100_000

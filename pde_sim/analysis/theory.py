@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pde_sim.analysis.ahead import NoFront, invader_jacobian, leading_edge, state_ahead
-from pde_sim.analysis.periodic import coefficients, repetition, resting
+from pde_sim.analysis.states.ahead import NoFront, invader_jacobian, leading_edge, state_ahead
+from pde_sim.analysis.states.periodic import coefficients, repetition, resting
 from pde_sim.errors import InputError
 from pde_sim.model.model import Invasion, Model
 from wavespeed.dispersion import Growth, LeadingEdge, least_speed

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pde_sim.errors import InputError
-from pde_sim.inputs.tables import Table, read_table
+from pde_sim.inputs.tables import Records, read_table
 
 EXAMPLE = "synthetic-cases"
 MIN_WEEKS = 4
@@ -75,19 +75,19 @@ def read_weekly(path: Path, date: str | None, cases: str | None, climate: Sequen
     )
 
 
-def _date_column(table: Table) -> int:
+def _date_column(table: Records) -> int:
     found = table.date_columns()
     named = [c for c, name in enumerate(table.names) if re.search("(?i)date|tanggal|fecha", name)]
     return _only(table, found if len(found) == 1 else table.matches("date") or named, "date")
 
 
-def _case_column(table: Table, taken: list[int]) -> int:
+def _case_column(table: Records, taken: list[int]) -> int:
     numbers = [column for column in table.number_columns() if column not in taken]
     named = [column for column in numbers if _CASES.search(table.names[column])]
     return _only(table, table.matches("cases") or named or numbers, "cases")
 
 
-def _only(table: Table, found: list[int], flag: str) -> int:
+def _only(table: Records, found: list[int], flag: str) -> int:
     if len(found) != 1:
         names = ", ".join(filter(None, table.names[:20]))
         raise InputError(
@@ -97,13 +97,13 @@ def _only(table: Table, found: list[int], flag: str) -> int:
     return found[0]
 
 
-def _climate_columns(table: Table, names: Sequence[str]) -> list[int]:
+def _climate_columns(table: Records, names: Sequence[str]) -> list[int]:
     """Each of `names` is one column or, failing that, a list with commas."""
     lists = ([name] if table.matches(name) else name.split(",") for name in names)
     return [table.column(name.strip()) for parts in lists for name in parts if name.strip()]
 
 
-def _check_weeks(table: Table, dates: pd.Series) -> None:
+def _check_weeks(table: Records, dates: pd.Series) -> None:
     steps = dates.diff().dt.days.to_numpy()[1:]
     for index in np.flatnonzero(~np.isin(steps, _WEEK_DAYS))[:1]:
         (earlier, before), (row, day) = dates.iloc[index : index + 2].dt.date.items()
@@ -120,7 +120,7 @@ def _check_weeks(table: Table, dates: pd.Series) -> None:
         raise table.error(row, message)
 
 
-def _check_counts(table: Table, counts: pd.Series, name: str) -> None:
+def _check_counts(table: Records, counts: pd.Series, name: str) -> None:
     for row, value in counts[~(counts >= 0)].head(1).items():
         problem = "is missing" if np.isnan(value) else f"is negative ({value:g})"
         raise table.error(row, f"the count in {name!r} {problem}. Give a number, 0 for no cases.")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pde_sim.analysis.ahead import state_ahead
+from pde_sim.analysis.states.ahead import state_ahead
 from pde_sim.errors import ComputationError, InputError, suggest
 from pde_sim.landscape.series import curve
 from pde_sim.model.code import numeric

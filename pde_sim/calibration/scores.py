@@ -16,3 +16,13 @@ def score(truth: np.ndarray, guess: np.ndarray) -> Score:
     error = float(np.mean((truth - guess) ** 2))
     varies = np.ptp(truth) > 1e-9 * np.abs(truth).max()
     return Score(1 - error / float(np.var(truth)) if varies else None, error**0.5)
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """The model run with the estimate, against the smoothed cases and against the raw ones."""
+
+    r2: float | None
+    rmse: float
+    r2_raw: float | None
+    rmse_raw: float

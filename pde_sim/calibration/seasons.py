@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pde_sim.analysis.ahead import states_ahead
 from pde_sim.analysis.reproduction import local_r0
+from pde_sim.analysis.states.ahead import states_ahead
 from pde_sim.analysis.theory import local_speeds
 from pde_sim.inputs.document import Entry
 from pde_sim.landscape.series import curve

@@ -12,7 +12,7 @@ import typer
 
 import pde_sim
 from pde_sim.errors import InputError, PdeSimError
-from pde_sim.output.blocks import printable
+from pde_sim.output.report.blocks import printable
 
 COMMANDS = ("list", "init", "analyze", "speed", "run", "sweep", "target", "movie", "calibrate")
 

@@ -6,7 +6,7 @@ import typer
 
 import pde_sim
 from pde_sim.cli import options
-from pde_sim.output.blocks import Heading, as_text
+from pde_sim.output.report.blocks import Heading, as_text
 
 
 def command(
@@ -34,8 +34,8 @@ def command(
 
     Example: pde-sim analyze sir-asi --vary k=1e-6:1e-3:log --out larvicide
     """
-    from pde_sim.experiments import analyze_text
     from pde_sim.output.folder import check_free
+    from pde_sim.results import analyze_text
 
     check_free(out, force)
     result = pde_sim.analyze(

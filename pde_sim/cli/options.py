@@ -8,7 +8,7 @@ import typer
 from pde_sim.errors import InputError
 
 if TYPE_CHECKING:
-    from pde_sim.experiments.result import Result
+    from pde_sim.results.base import Result
 
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A built-in model (see `list`) or a model file.")
@@ -54,8 +54,8 @@ def assignments(texts: list[str] | None, flag: str = "--set") -> dict[str, str]:
 
 def show(result: "Result", json: bool, out: Path | None = None) -> None:
     """Print a result and its warnings, and exit with 1 if it is not an answer."""
-    from pde_sim.output.blocks import printable
-    from pde_sim.output.folder import as_json
+    from pde_sim.formats import as_json
+    from pde_sim.output.report.blocks import printable
 
     print(as_json(result.to_dict()) if json else result, flush=True)
     for warning in result.warnings:

@@ -24,7 +24,7 @@ _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp1258", "cp87
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Records:
     """Cells under a header. A column is passed around as its position."""
 
     path: Path
@@ -113,7 +113,7 @@ class Table:
         return pd.Series(np.array([days[order] for days in found.values()], "M8[s]"), cells.index)
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path) -> Records:
     """The table in a CSV or xlsx file, without its title, notes, totals and empty rows."""
     sheet = read_sheet(path)
     rows = {n: trimmed(row) for n, row in enumerate(sheet.rows, 1) if not all(map(is_gap, row))}
@@ -139,7 +139,7 @@ def read_table(path: Path) -> Table:
             )
     if not body:
         raise InputError(f"{path}: no rows follow the header in row {top}. Add the data.")
-    return Table(path, names, cells.loc[body], sheet.delimiter, sheet.warnings)
+    return Records(path, names, cells.loc[body], sheet.delimiter, sheet.warnings)
 
 
 def read_grid(path: Path) -> np.ndarray:

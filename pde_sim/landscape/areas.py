@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pde_sim.errors import suggest
+from pde_sim.grid import Grid
 from pde_sim.inputs.document import Entry
 from pde_sim.landscape import geography
-from pde_sim.landscape.grid import Grid
 from pde_sim.landscape.rasters import raster_on
 from pde_sim.landscape.region import Atlas, Region
 from pde_sim.model.expression import parse

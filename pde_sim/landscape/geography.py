@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pde_sim.errors import InputError, require_extra
+from pde_sim.grid import Grid
 from pde_sim.inputs.text import read_text
-from pde_sim.landscape.grid import Grid
 
 MAX_FILE_BYTES = 100_000_000
 

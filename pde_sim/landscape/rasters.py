@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from pde_sim.errors import InputError
+from pde_sim.grid import Grid
 from pde_sim.inputs.document import Entry
-from pde_sim.landscape.grid import Grid
 
 
 def is_geojson(name: str) -> bool:

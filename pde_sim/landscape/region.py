@@ -12,10 +12,10 @@ from unicodedata import category
 import numpy as np
 
 from pde_sim.errors import suggest
+from pde_sim.grid import Grid
 from pde_sim.inputs.document import Entry
 from pde_sim.landscape import geography
 from pde_sim.landscape.geography import Feature, Projection
-from pde_sim.landscape.grid import Grid
 
 REGION_KEYS = ("outline", "mask", "where", "features", "label")
 

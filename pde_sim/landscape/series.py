@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from pde_sim.inputs.document import Entry
-from pde_sim.inputs.tables import Table, read_table
+from pde_sim.inputs.tables import Records, read_table
 from pde_sim.model.model import Model
 from pde_sim.model.parameters import TimeSeries
 
@@ -75,7 +75,7 @@ def read_series(entry: Entry, path: Path, model: Model, end: float) -> TimeSerie
     return curve(times, values, period)
 
 
-def _time_column(entry: Entry, table: Table, model: Model) -> int:
+def _time_column(entry: Entry, table: Records, model: Model) -> int:
     if entry["time"]:
         return table.column(entry["time"].text())
     for name in ("t", "time"):
@@ -91,7 +91,7 @@ def _time_column(entry: Entry, table: Table, model: Model) -> int:
     return found[0]
 
 
-def _value_column(entry: Entry, table: Table, clock: int) -> int:
+def _value_column(entry: Entry, table: Records, clock: int) -> int:
     if entry["column"]:
         return table.column(entry["column"].text())
     others = [column for column in table.number_columns() if column != clock]
@@ -105,7 +105,7 @@ def _value_column(entry: Entry, table: Table, clock: int) -> int:
     return found[0]
 
 
-def _times(table: Table, column: int, model: Model) -> pd.Series:
+def _times(table: Records, column: int, model: Model) -> pd.Series:
     name = table.names[column].lower()
     if column not in table.date_columns() and "date" not in name:
         return table.numbers(column)

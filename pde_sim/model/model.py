@@ -12,22 +12,14 @@ import sympy
 from numpy.typing import ArrayLike
 
 from pde_sim.errors import InputError, suggest
+from pde_sim.grid import Map
 from pde_sim.inputs.document import Entry
 from pde_sim.model.code import numeric
 from pde_sim.model.functions import T, X, Y, symbol
-from pde_sim.model.parameters import Map, Parameter, dependency_order, read_value
+from pde_sim.model.parameters import Parameter, dependency_order, read_value
+from pde_sim.units import Units
 
 Exprs = tuple[sympy.Expr, ...]
-
-
-@dataclass(frozen=True)
-class Units:
-    time: str = "time unit"
-    length: str = "length unit"
-
-    @property
-    def speed(self) -> str:
-        return f"{self.length}/{self.time}"
 
 
 @dataclass(frozen=True)

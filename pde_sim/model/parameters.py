@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from pde_sim.errors import InputError
+from pde_sim.grid import Map
 from pde_sim.inputs.document import Entry
 from pde_sim.model.code import numeric
 from pde_sim.model.expression import parse
@@ -22,13 +23,6 @@ class TimeSeries:
     at: Callable[[Any], Any]
     rows: Callable[[float, float], np.ndarray]
     """The times of the rows, at least of all those from one time to another."""
-
-
-@dataclass(frozen=True, eq=False)
-class Map:
-    """Data as a function of arrays of x and y."""
-
-    at: Callable[[Any, Any], Any]
 
 
 @dataclass(frozen=True)

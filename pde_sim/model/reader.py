@@ -12,8 +12,9 @@ from pde_sim.inputs.document import MAX_BYTES, Entry, parse_toml
 from pde_sim.inputs.text import read_text
 from pde_sim.model.expression import NAME, Term, names_in, parse
 from pde_sim.model.functions import FIXED, FUNCTIONS, T, X, Y, symbol
-from pde_sim.model.model import Exprs, Invasion, Model, Units
+from pde_sim.model.model import Exprs, Invasion, Model
 from pde_sim.model.parameters import Parameter, dependency_order, read_value
+from pde_sim.units import Units
 
 ModelLike = Model | str | os.PathLike[str]
 

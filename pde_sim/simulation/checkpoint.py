@@ -11,7 +11,7 @@ import numpy as np
 
 import pde_sim
 from pde_sim.errors import ComputationError, InputError
-from pde_sim.output.folder import PathLike
+from pde_sim.files import PathLike
 from pde_sim.simulation.control import Tracker
 
 # A large state is saved less often, so that saving takes no more of the run than this.

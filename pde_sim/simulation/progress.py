@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from pde_sim.output.progress import bar
+from pde_sim.progress import bar
 from pde_sim.simulation.control import Tracker
 
 

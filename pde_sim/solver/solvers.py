@@ -11,7 +11,7 @@ from pde_sim.solver.pace import Pace
 from pde_sim.solver.schemes import check_solver
 from pde_sim.solver.stepping import Stepper
 from pde_sim.solver.stock import StockStepper
-from pde_sim.solver.tuned import TunedStepper
+from pde_sim.solver.tuned.stepper import TunedStepper
 
 GRAIN = 2e-9
 """The "dt" that we declare, as a share of the run. A millionth of it must survive round-off."""

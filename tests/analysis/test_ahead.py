@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from pde_sim import InputError, load_model
-from pde_sim.analysis.ahead import NoFront, invader_jacobian, state_ahead, states_ahead
+from pde_sim.analysis.states.ahead import NoFront, invader_jacobian, state_ahead, states_ahead
 from pde_sim.model.reader import parse_model
 
 SIR = {"S": "-2*S*I/(S + I + R)", "I": "2*S*I/(S + I + R) - I", "R": "I"}

@@ -3,9 +3,9 @@ import pytest
 from pytest import approx
 
 from pde_sim import InputError, load_model
-from pde_sim.analysis.bifurcation import bifurcation
 from pde_sim.analysis.crossings import crossings, sampled
-from pde_sim.analysis.threshold import thresholds
+from pde_sim.analysis.stability.bifurcation import bifurcation
+from pde_sim.analysis.stability.threshold import thresholds
 from pde_sim.inputs.ranges import Span
 from pde_sim.model.reader import parse_model
 

@@ -3,9 +3,9 @@ import pytest
 from pytest import approx
 
 from pde_sim import analyze, load_model, speed, sweep, target
-from pde_sim.analysis.ahead import state_ahead, states_ahead
 from pde_sim.analysis.doubts import doubts
 from pde_sim.analysis.reproduction import r0
+from pde_sim.analysis.states.ahead import state_ahead, states_ahead
 from pde_sim.analysis.theory import theory
 from pde_sim.inputs.catalog import builtins
 

@@ -3,8 +3,8 @@ import pytest
 from pytest import approx
 
 from pde_sim import load_model
-from pde_sim.analysis.equilibria import equilibria
-from pde_sim.analysis.routh import routh_table
+from pde_sim.analysis.stability.equilibria import equilibria
+from pde_sim.analysis.stability.routh import routh_table
 from pde_sim.model.reader import parse_model
 
 INVASION = '[invasions.a]\ninvaders = ["I"]'

@@ -5,12 +5,12 @@ import pytest
 from pytest import approx
 
 from pde_sim import load_model
-from pde_sim.analysis.ahead import NoFront, state_ahead
-from pde_sim.analysis.equilibria import equilibria
 from pde_sim.analysis.reproduction import r0
 from pde_sim.analysis.sensitivity import sensitivities
+from pde_sim.analysis.stability.equilibria import equilibria
+from pde_sim.analysis.stability.threshold import thresholds
+from pde_sim.analysis.states.ahead import NoFront, state_ahead
 from pde_sim.analysis.theory import theory
-from pde_sim.analysis.threshold import thresholds
 from pde_sim.inputs.catalog import builtins
 from pde_sim.inputs.ranges import Span
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from pde_sim import load_model
-from pde_sim.analysis.ahead import states_ahead
 from pde_sim.analysis.reproduction import local_r0, r0, reproduction
+from pde_sim.analysis.states.ahead import states_ahead
 from pde_sim.analysis.theory import theory
 from pde_sim.model.reader import parse_model
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 from pde_sim import InputError, load_model
-from pde_sim.analysis.ahead import states_ahead
+from pde_sim.analysis.states.ahead import states_ahead
 from pde_sim.analysis.theory import local_speeds, theory
 
 

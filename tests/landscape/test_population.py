@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pde_sim import load_model
-from pde_sim.analysis.ahead import states_ahead
+from pde_sim.analysis.states.ahead import states_ahead
 from pde_sim.landscape.population import find_carriers
 
 PEOPLE = "1000*(1 + x)"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pde_sim.landscape.grid import Grid
+from pde_sim.grid import Grid
 from pde_sim.landscape.travel import speed_of_arrival, travel_time
 
 GRID = Grid((40.0, 20.0), (40, 40))

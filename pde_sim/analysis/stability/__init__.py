@@ -1,0 +1,1 @@
+"""All equilibria, their stability, and how both change with a parameter."""

@@ -1,0 +1,1 @@
+"""Steady and periodic states, and the choice of the one that a front invades."""

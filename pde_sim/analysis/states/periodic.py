@@ -1,0 +1,133 @@
+"""The state ahead of a front when the coefficients repeat in time or in space."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pde_sim.analysis.states.ahead import state_ahead, states_ahead
+from pde_sim.errors import InputError
+from pde_sim.model.model import Invasion, Model
+from wavespeed.dispersion import LeadingEdge
+from wavespeed.spreading import UndecidedError
+
+Rest = Callable[[np.ndarray], np.ndarray]
+"""The state ahead at an array of times or places, with the compartments along a new first axis."""
+
+
+def repetition(model: Model) -> tuple[str, float] | None:
+    """The axis along which the coefficients repeat, and the period. None if they are constant."""
+    if not model.varies:
+        return None
+    if len(model.varies) > 1 or "y" in model.varies:
+        axes = " and ".join(sorted(model.varies))
+        raise UndecidedError(
+            f"the coefficients depend on {axes}, and there is one speed only if they repeat "
+            "in t alone or in x alone. Use `run` for such a model"
+        )
+    (axis,) = model.varies
+    if axis not in model.period:
+        raise UndecidedError(
+            f"the coefficients depend on {axis}. If they repeat, add period = {{ {axis} = ... }} "
+            "to the model file"
+        )
+    period = float(model.evaluate([model.period[axis]])[0])
+    if not 0 < period < np.inf:
+        raise InputError(f"{model.origin}: period.{axis}: this is {period:g}. It must be above 0.")
+    points = period * np.modf(np.arange(1, 200) * (np.sqrt(5) - 1) / 2)[0]
+    first = coefficients(model, axis, points)
+    for later in (coefficients(model, axis, points + n * period) for n in (1, 7)):
+        if np.any(np.abs(later - first) > 1e-6 * np.abs(first).max(1, keepdims=True)):
+            raise InputError(
+                f"{model.origin}: period.{axis}: the coefficients do not repeat after {period:g}. "
+                "Give their true period, or remove it."
+            )
+    return axis, period
+
+
+def coefficients(model: Model, axis: str, points: np.ndarray) -> np.ndarray:
+    """Everything that can vary, at a fixed state that switches no term off."""
+    state = np.linspace(0.31, 0.47, len(model.compartments))
+    exprs = model.jacobian_entries + model.rates + model.diffusion + model.advection[0]
+    return np.nan_to_num(model.evaluate(exprs, state, **{axis: points}))
+
+
+def resting(model: Model, invasion: Invasion, axis: str, nodes: np.ndarray) -> Rest:
+    """The invader-free state that repeats with the coefficients. `nodes` divide one period."""
+    centres = (nodes[1:] + nodes[:-1]) / 2
+    state = state_ahead(model, invasion)
+    where: dict[str, Any] = {axis: centres}
+    flows = np.abs(np.nan_to_num(model.jacobian(state, **where))) @ np.abs(state)
+    if np.all(np.abs(np.nan_to_num(model.rate(state, **where))) <= 1e-11 * flows.T):
+        return lambda points: np.multiply.outer(state, np.ones_like(points))
+    residents = np.delete(np.arange(len(state)), model.indices(invasion.invaders))
+    if axis == "t":
+        return _orbit(model, state, residents, nodes[-1])
+    steady = _steady(model, states_ahead(model, invasion, 0.0, centres, 0.0), residents, nodes)
+    return lambda x: np.stack([np.interp(x, centres, row, period=nodes[-1]) for row in steady])
+
+
+def _orbit(model: Model, state: np.ndarray, residents: np.ndarray, period: float) -> Rest:
+    """The periodic solution: a few periods of settling, then Newton's method on the period map."""
+    from scipy.integrate import solve_ivp
+
+    scale = np.where(state != 0, np.abs(state), np.abs(state).max() or 1.0)[residents]
+    embed = np.eye(len(state))[:, residents] * scale
+
+    def flow(start: np.ndarray) -> Any:
+        solution = solve_ivp(
+            lambda t, z: model.rate(embed @ z, t)[residents] / scale,
+            (0, period),
+            start,
+            method="LSODA",
+            rtol=1e-11,
+            atol=1e-13,
+            max_step=period / 64,
+            dense_output=True,
+        )
+        if not solution.success or not np.isfinite(solution.y).all():
+            raise UndecidedError("the state ahead of the front does not stay finite")
+        return solution
+
+    start, one = state[residents] / scale, np.eye(len(residents))
+    for attempt in range(12):
+        solution = flow(start)
+        end = solution.y[:, -1]
+        if np.all(np.abs(end - start) <= 1e-9 * np.abs(solution.y).max(1) + 1e-12):
+            break
+        if attempt < 3:
+            start = end
+            continue
+        slopes = np.stack([(flow(start + 1e-4 * e).y[:, -1] - end) / 1e-4 for e in one], axis=1)
+        start = start - np.linalg.lstsq(slopes - one, end - start, rcond=1e-6)[0]
+    else:
+        raise UndecidedError("the state ahead of the front does not settle into the given period")
+    return lambda t: (embed @ solution.sol(np.ravel(t) % period)).reshape(-1, *np.shape(t))
+
+
+def _steady(
+    model: Model, states: np.ndarray, residents: np.ndarray, nodes: np.ndarray
+) -> np.ndarray:
+    """The steady state with movement, by implicit steps that grow and keep conserved totals."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    from wavespeed.periodic import blocks, transport
+
+    x = (nodes[1:] + nodes[:-1]) / 2
+    diffusion, drift = (model.evaluate(e, x=x).T for e in (model.diffusion, model.advection[0]))
+
+    def edge() -> LeadingEdge:
+        return LeadingEdge(model.jacobian(states, x=x), diffusion, drift).part(residents)
+
+    moves = transport(edge(), np.diff(nodes))
+    fastest = max(np.abs(edge().jacobian.diagonal(0, 1, 2)).max(), np.abs(moves.diagonal()).max())
+    change = np.zeros_like(states)
+    for step in np.geomspace(1, 1e12, 60) / fastest:
+        rates = model.rate(states, x=x)[residents].T.ravel() + moves @ states[residents].T.ravel()
+        system = sparse.identity(len(rates)) / step - blocks(edge().jacobian) - moves
+        change[residents] = spsolve(system.tocsc(), rates).reshape(len(x), -1).T
+        states = states + change
+        if step * fastest > 1e8 and np.all(np.abs(change).max(1) <= 1e-8 * np.abs(states).max(1)):
+            return states
+    raise UndecidedError("the state ahead of the front does not settle in this habitat")

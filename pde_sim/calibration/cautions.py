@@ -1,0 +1,69 @@
+"""What a user should be told about an estimate."""
+
+from collections import Counter
+
+import numpy as np
+
+from pde_sim.calibration import inversion
+from pde_sim.calibration.cases import Weekly
+from pde_sim.calibration.regression import Regression
+from pde_sim.calibration.scores import Agreement
+
+_CONSISTENT_R2 = 0.99
+
+
+def root_warnings(weekly: Weekly, estimate: inversion.Estimate, parameter: str) -> list[str]:
+    warnings = []
+    reasons = np.array(estimate.reasons)
+    for reason, count in Counter(filter(None, estimate.reasons)).items():
+        days = ", ".join(map(str, weekly.dates.date[reasons == reason][:5]))
+        used = "0" if reason == inversion.TOO_STEEP else "a value from the nearest valid weeks"
+        remedy = " Check the population with --set." if reason == inversion.OUT_OF_REACH else ""
+        warnings.append(
+            f"No valid root for {parameter} in {count} week{'s' * (count > 1)} ({reason}): "
+            f"{days}{', ...' if count > 5 else ''}. Means leave such weeks out; "
+            f"the simulation and biting_rate.csv use {used} there.{remedy}"
+        )
+    return warnings
+
+
+def sparse_warnings(
+    weekly: Weekly, smoothed: np.ndarray, estimate: inversion.Estimate, parameter: str
+) -> list[str]:
+    least = weekly.cases[weekly.cases > 0].min()
+    count = int(np.sum((weekly.cases == 0) & (smoothed < least) & np.isfinite(estimate.values)))
+    sentence = (
+        f"In {count} week{'s' * (count > 1)} with no reported case, the smoothed count is below "
+        f"{least:.3g}. There {parameter} reflects the smoothing more than the data."
+    )
+    return [sentence] if count else []
+
+
+def fit_warnings(
+    fit: Agreement, derivative: str, estimate: inversion.Estimate, parameter: str
+) -> list[str]:
+    if fit.r2 is None or fit.r2 >= _CONSISTENT_R2:
+        return []
+    if derivative == "forward":
+        remedy = "The forward difference is biased, and its errors add up: use --derivative spline."
+    elif inversion.NO_CASES in estimate.reasons:
+        remedy = (
+            "The model's infection never reaches 0, so it cannot follow weeks with no cases: "
+            "smooth more with --sigma, or give it one outbreak at a time."
+        )
+    else:
+        remedy = "Weekly values cannot follow a rough series: smooth more with --sigma."
+    return [
+        f"The model run with {parameter}(t) strays from the cases (R² = {fit.r2:.3g}). {remedy}"
+    ]
+
+
+def regression_warnings(weekly: Weekly, regression: Regression | None) -> list[str]:
+    if regression is None:
+        return []
+    gaps = int(weekly.climate.isna().any(axis=1).sum())
+    sentence = (
+        f"Climate values are missing in {gaps} week{'s' * (gaps > 1)}. The regression leaves out "
+        "the weeks that need them, and its simulation bridges those with straight lines."
+    )
+    return [sentence] if gaps else []

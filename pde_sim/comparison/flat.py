@@ -1,0 +1,93 @@
+"""Where theory and measurement meet: a front on an endless line, and the verdict on it."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pde_sim.analysis.ignition import ignites, large_releases
+from pde_sim.analysis.states.ahead import NoFront, state_ahead
+from pde_sim.analysis.theory import Theory, verdict
+from pde_sim.errors import ComputationError
+from pde_sim.fronts.refinement import Outcome, measure
+from pde_sim.fronts.release import release
+from pde_sim.model.functions import X
+from pde_sim.model.model import Exprs, Invasion, Model
+from wavespeed.verdict import Measured
+
+if TYPE_CHECKING:
+    pass
+
+STILL = "No wave: none of the invaders moves. Give one of them a [diffusion] above 0."
+
+
+def front_outcome(
+    model: Model, invasion: Invasion, linear: Theory, tolerance: float, solver: str, progress: bool
+) -> Outcome:
+    """The measured speed of a flat front towards +x, and the verdict on the theory."""
+    if linear.speed is None or linear.growth_rate is None:
+        return Outcome(
+            Measured(), "unresolved" if _invadable(model, invasion) else "no-wave", linear.note
+        )
+    start = release(model, invasion, linear)
+    if start is None and linear.reverse_speed is not None:
+        sentence = (
+            "The invaders drift but do not diffuse, so the front is a jump, which no grid can "
+            "resolve. Give one of them a [diffusion] above 0."
+        )
+        return Outcome(Measured(), "unresolved", sentence)
+    if start is None:
+        return Outcome(Measured(), "no-wave", STILL)
+
+    def judge(measured: Measured, slowest: float) -> tuple[str, str]:
+        return verdict(linear, measured, tolerance, slowest=slowest)
+
+    outcome = measure(start, linear.growth_rate > 0, judge, tolerance, solver, progress)
+    if outcome.verdict != "no-wave" or linear.growth_rate > 0:
+        return outcome
+    for behind in large_releases(model, invasion):
+        larger = release(model, invasion, linear, behind)
+        if larger is None or np.array_equal(behind, start.behind):
+            continue
+        try:
+            found = measure(larger, False, judge, tolerance, solver, progress)
+        except ComputationError:
+            # An amount that nothing limits is no front, and mostly past what the model is for.
+            sentence = (
+                " A still larger release grows without bound. To try another, give it as "
+                f"invasions.{invasion.name}.behind."
+            )
+            outcome = replace(outcome, meaning=outcome.meaning.removesuffix(sentence) + sentence)
+            continue
+        if found.measured.speed is not None:
+            return found
+        if found.verdict != "no-wave" and ignites(model, invasion):
+            return found
+    return outcome
+
+
+def _invadable(model: Model, invasion: Invasion) -> bool:
+    """Whether there is any state without the invaders."""
+    try:
+        state_ahead(model, invasion)
+    except NoFront as error:
+        return error.exists
+    return True
+
+
+def relative_difference(theoretical: float | None, measured: Measured) -> float | None:
+    return measured.speed / theoretical - 1 if theoretical and measured.speed is not None else None
+
+
+def mirrored(model: Model) -> Model:
+    """The model with x reversed."""
+
+    def flipped(exprs: Exprs, sign: int = 1) -> Exprs:
+        return tuple(sign * expr.xreplace({X: -X}) for expr in model.inlined(exprs))
+
+    return replace(
+        model,
+        rates=flipped(model.rates),
+        diffusion=flipped(model.diffusion),
+        advection=(flipped(model.advection[0], -1), model.advection[1]),
+    )

@@ -1,1 +1,0 @@
-"""One module for each verb, with the result that it returns."""

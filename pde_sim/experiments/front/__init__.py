@@ -1,1 +1,0 @@
-"""The simulation behind `speed`: one front on an endless line."""

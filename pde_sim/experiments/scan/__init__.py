@@ -1,1 +1,0 @@
-"""What `sweep` and `target` need to run a model at many parameter values."""

@@ -1,1 +1,0 @@
-"""The steps of `run`: reading a run file, simulating it, and measuring what happened."""

@@ -1,0 +1,88 @@
+"""Figures of an analysis: sensitivity bars and the bifurcation diagram."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pde_sim.analysis.stability.bifurcation import Bifurcation
+from pde_sim.model.model import Model
+from pde_sim.output.figures.canvas import COLOURS, panels, plain
+
+_MOST_BARS = 25
+_LINES = {True: ("stable", "-"), False: ("unstable", "--"), None: ("marginal", ":")}
+
+
+def parameter_label(model: Model, name: str) -> str:
+    """The name of a parameter with its unit, for an axis."""
+    unit = model.parameters[name].unit
+    return plain(name if unit in ("", "1") else f"{name} ({unit})")
+
+
+def sensitivity(indices: Mapping[str, Mapping[str, float | None]]) -> Figure:
+    """For each quantity, a bar for each parameter that it depends on, the strongest on top."""
+    series = {label: values for label, values in indices.items() if values}
+    strength = {
+        name: max(abs(values[name] or 0.0) for values in series.values())
+        for name in next(iter(series.values()))
+    }
+    names = sorted(filter(strength.__getitem__, strength), key=lambda name: -strength[name])
+    names = names[:_MOST_BARS]
+    figure, (axes,) = panels(size=(6.4, 1.6 + 0.2 * len(series) * max(len(names), 3)))
+    height = 0.8 / len(series)
+    for index, (label, values) in enumerate(series.items()):
+        places = np.arange(len(names)) + (index + 0.5) * height - 0.4
+        lengths = [np.nan if (value := values[name]) is None else value for name in names]
+        bars = axes.barh(places, lengths, height, label=label)
+        axes.bar_label(
+            bars, [f"{v:+.3g}" if abs(v) > 0 else "" for v in lengths], padding=3, size=8
+        )
+    axes.set_yticks(range(len(names)), [plain(name) for name in names])
+    axes.invert_yaxis()
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.15, y=0.02)
+    axes.grid(False, axis="y")
+    axes.set(title="Sensitivity", xlabel="change in % for each 1% rise of the parameter")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def bifurcation(diagram: Bifurcation, model: Model, track: str) -> Figure:
+    figure, (axes,) = panels(size=(6.4, 4.4))
+    labelled, top = set(), 0.0
+    spaced = np.geomspace if diagram.log else np.linspace
+    for branch in diagram.branches:
+        stability, style = _LINES[branch.stable]
+        label = f"{branch.kind}, {stability}" + (
+            ", with negative entries" if branch.negative else ""
+        )
+        colour = "0.6" if branch.negative else COLOURS[branch.kind == "endemic"]
+        amounts = branch.states[track]
+        # An unstable disease-free state must not show through a stable one.
+        order = 2 + bool(branch.stable)
+        (line,) = axes.plot(branch.values, amounts, style, color=colour, lw=2, zorder=order)
+        if label not in labelled:
+            labelled.add(label)
+            line.set_label(label)
+        # A branch may run off to infinity, so the height is that of its bulk.
+        grid = spaced(branch.values.min(), branch.values.max(), 41)[1:-1]
+        nearest = np.abs(branch.values - grid[:, None]).argmin(axis=1)
+        top = max(top, min(amounts.max(), 5 * np.quantile(amounts[nearest], 0.9)))
+    for threshold in diagram.thresholds:
+        label = f"{threshold.direction or 'threshold'} at {threshold.value:.6g}"
+        axes.plot(threshold.value, 0, "o", color="black", label=label, zorder=4)
+    for fold in diagram.folds:
+        axes.axvline(fold, color=COLOURS[2], linewidth=1, label=f"fold at {fold:.4g}")
+    if top:
+        axes.set_ylim(-0.05 * top, 1.08 * top)
+    axes.set(
+        title="Bifurcation diagram",
+        xscale="log" if diagram.log else "linear",
+        xlim=diagram.range,
+        xlabel=parameter_label(model, diagram.parameter),
+        ylabel=plain(f"{track} at equilibrium"),
+    )
+    if labelled:
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure

@@ -1,0 +1,76 @@
+"""Figures of one front: its dispersion relation, its shape, and its speed over time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pde_sim.analysis.theory import Theory
+from pde_sim.digits import bounded, number
+from pde_sim.output.figures.canvas import COLOURS, panels, plain
+from pde_sim.units import Units
+
+
+def dispersion(curve: tuple[np.ndarray, np.ndarray], theory: Theory, units: Units) -> Figure:
+    figure, (axes,) = panels()
+    axes.plot(*curve, label="speed of a tail exp(−λx)")
+    label = f"c* = {number(theory.speed)} at λ* = {number(theory.decay_rate, 4)}"
+    axes.plot(theory.decay_rate, theory.speed, "o", color=COLOURS[1], label=label)
+    axes.set(
+        title="Dispersion relation",
+        xlabel=plain(f"decay rate λ (1/{units.length})"),
+        ylabel=plain(f"speed ({units.speed})"),
+    )
+    axes.legend()
+    return figure
+
+
+def convergence(
+    times: np.ndarray,
+    positions: np.ndarray,
+    theory_speed: float | None,
+    measured_speed: float | None,
+    error: float | None,
+    units: Units,
+) -> Figure:
+    """The speed between samples of the track, beside its fitted limit and the theory."""
+    known = np.isfinite(positions)
+    times, positions = np.asarray(times)[known], np.asarray(positions)[known]
+    speeds = np.diff(positions) / np.diff(times)
+    figure, (axes,) = panels()
+    axes.plot((times[1:] + times[:-1]) / 2, speeds, label="speed of the simulated front")
+    shown = list(speeds[len(speeds) // 12 :])
+    if measured_speed is not None and error is not None:
+        label = f"its long-time limit: {bounded(measured_speed, error)}"
+        axes.axhline(measured_speed, color=COLOURS[2], linewidth=3, alpha=0.6, label=label)
+        axes.axhspan(measured_speed - error, measured_speed + error, color=COLOURS[2], alpha=0.15)
+        shown += [measured_speed - error, measured_speed + error]
+    if theory_speed:
+        label = f"linear theory: {number(theory_speed)}"
+        axes.axhline(theory_speed, color=COLOURS[1], linestyle="--", label=label)
+        shown.append(theory_speed)
+    if shown and np.any(shown):
+        margin = max(0.25 * np.ptp(shown), 0.005 * np.abs(shown).max())
+        axes.set_ylim(min(shown) - 2 * margin, max(shown) + margin)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set(
+        title="The speed over time",
+        xlabel=plain(f"time ({units.time})"),
+        ylabel=plain(f"speed ({units.speed})"),
+    )
+    axes.legend(loc="lower right")
+    return figure
+
+
+def shape(distances: np.ndarray, profiles: Mapping[str, np.ndarray], units: Units) -> Figure:
+    """Each compartment across the front, in a panel of its own, since their sizes differ."""
+    columns = min(len(profiles), 3)
+    size = (6.4, 4.0) if columns == 1 else (3.2, 2.6)
+    figure, axes = panels(-(-len(profiles) // columns), columns, size)
+    for panel, (name, values) in zip(axes, profiles.items(), strict=False):
+        panel.plot(distances, values)
+        panel.set(xlabel=plain(f"distance from the front ({units.length})"), ylabel=plain(name))
+    for panel in axes[len(profiles) :]:
+        panel.remove()
+    figure.suptitle("The front at the end of the simulation")
+    return figure

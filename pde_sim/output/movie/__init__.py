@@ -1,0 +1,1 @@
+"""Writing movie.h5, and rendering it as MP4 or GIF."""

@@ -1,0 +1,1 @@
+"""What the verbs return: text, JSON, figures and saving. Nothing here simulates."""

@@ -1,0 +1,79 @@
+"""Which figures a run with a grid has, and what each is drawn from."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pde_sim.analysis.theory import dispersion_curve
+from pde_sim.comparison.prediction import LocalTheory
+from pde_sim.comparison.run import Measurement
+from pde_sim.output.figures import curves as run_figures
+from pde_sim.output.figures import front as front_figures
+from pde_sim.output.figures import maps as map_figures
+from pde_sim.results.base import Figures
+from pde_sim.simulation.evolution import Simulation
+from pde_sim.simulation.observer import stride
+
+
+def drawings(
+    simulation: Simulation,
+    found: Measurement,
+    maps: dict[str, np.ndarray],
+    local: LocalTheory | None,
+    counted: bool,
+) -> Figures:
+    plan, observer, space = simulation.plan, simulation.observer, simulation.space
+    model, grid, units = plan.model, space.grid, plan.model.units
+    track, times, snapshots = (
+        model.compartments[observer.track],
+        observer.snapshot_times,
+        observer.notes["snapshots"],
+    )
+    inside = space.region.inside[(slice(None, None, stride(space)),) * len(grid.cells)]
+    place = map_figures.Place(grid.size, inside, space.region.outline(), units)
+    drawings: dict[str, Any] = {}
+    if len(grid.cells) == 1:
+        rows = observer.along()[np.isin(observer.times, observer.even)]
+        drawings["space-time"] = partial(map_figures.space_time, place, rows, plan.end, track)
+        fields = np.where(inside, snapshots, np.nan).swapaxes(0, 1)
+        curves = dict(zip(model.compartments, fields, strict=True))
+        drawings["profiles"] = partial(
+            run_figures.profiles, grid.axes[0], times, curves, units, "x"
+        )
+    else:
+        drawings["map"] = partial(map_figures.snapshots, place, times, snapshots, track)
+        if observer.rays and not plan.uneven:
+            ray = found.track.ray if found.track else max(observer.rays, key=lambda r: len(r.cells))
+            curves = {track: observer.along(ray)[np.isin(observer.times, times)]}
+            distance = ray.spacing * np.arange(len(ray.cells))
+            label = f"distance along {ray.direction}"
+            drawings["profiles"] = partial(
+                run_figures.profiles, distance, times, curves, units, label
+            )
+    if maps and (plan.uneven or plan.unsteady):
+        frozen = local.time if local and plan.unsteady else None
+        drawings["landscape"] = partial(map_figures.landscape, place, maps, frozen)
+    if found.track is not None and np.isfinite(found.track.positions).sum() > 12:
+        drawings["speed"] = partial(
+            front_figures.convergence,
+            found.track.times,
+            found.track.positions,
+            found.theory.speed,
+            found.measured.speed,
+            found.measured.error,
+            units,
+        )
+    if plan.invasion and found.theory.decay_rate and not (plan.uneven or plan.unsteady):
+        curve = dispersion_curve(plan.epochs[0].model, plan.invasion)
+        if curve is not None and np.isclose(curve[1].min(), found.theory.speed or 0, rtol=1e-2):
+            drawings["dispersion"] = partial(front_figures.dispersion, curve, found.theory, units)
+    history, scale = observer.history(), space.region.area if counted else 1.0
+    drawings["totals"] = partial(
+        run_figures.over_time,
+        {"": (history.times, {name: scale * curve for name, curve in history.curves.items()})},
+        units,
+        "Totals over the region" if counted else "Means over the region",
+        [epoch.start for epoch in plan.epochs[1:]],
+    )
+    return drawings

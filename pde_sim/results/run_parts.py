@@ -1,0 +1,58 @@
+"""A run with a grid, from its plan to the parts of its result."""
+
+from typing import Any
+
+import numpy as np
+
+from pde_sim.analysis.doubts import doubts
+from pde_sim.comparison.prediction import LocalTheory, local_maps
+from pde_sim.comparison.run import Measurement
+from pde_sim.fronts import arrivals as survey
+from pde_sim.results.run_figures import drawings
+from pde_sim.simulation.evolution import Simulation
+from pde_sim.solver.operators import only_time_checked
+
+
+def findings(
+    simulation: Simulation, found: Measurement, local: LocalTheory | None
+) -> dict[str, Any]:
+    plan, observer, grid = simulation.plan, simulation.observer, simulation.space.grid
+    names, totals = plan.model.compartments, np.array(observer.rows["totals"]).tolist()
+    speed, expected = found.measured.speed, found.theory.speed
+    warnings = [found.meaning] if found.fixable else []
+    warnings += only_time_checked(plan.solver, simulation.unchecked)
+    if plan.invasion and simulation.space.ahead:
+        warnings += doubts(plan.model, plan.invasion)
+    if simulation.space.verify and found.flat is None:
+        warnings.append(
+            f"{plan.root['measure']['verify'].place}: not applied, since this run has no single "
+            "front in the model's own state ahead. Use `pde-sim speed`."
+        )
+    if found.theory.speed is not None and found.theory.note:
+        warnings.append(found.theory.note)
+    if (plan.uneven or plan.unsteady) and observer.level and (note := survey.coarseness(plan)):
+        warnings.append(note)
+    maps, region = local_maps(observer, local), survey.coverage(plan)
+    front: dict[str, np.ndarray] = {}
+    if found.track is not None:
+        front = {"front/times": found.track.times, "front/positions": found.track.positions}
+    return {
+        "grid": {"size": grid.size, "cells": grid.cells, "spacing": grid.spacing},
+        "region": region,
+        "totals": {
+            when: dict(zip(names, totals[row], strict=True))
+            for when, row in (("start", 0), ("end", -1))
+        },
+        "theory": found.theory,
+        "measured": found.measured,
+        "relative_difference": speed / expected - 1 if speed is not None and expected else None,
+        "verdict": found.verdict,
+        "meaning": found.meaning,
+        "rays": found.rays,
+        "arrival": survey.arrival(observer),
+        "maps": maps,
+        "warnings": warnings,
+        "_history": observer.history(),
+        "_drawings": drawings(simulation, found, maps, local, bool(region.counts)),
+        "_record": front | {f"results/{name}": values for name, values in maps.items()},
+    }

@@ -1,0 +1,129 @@
+"""What `speed` returns, and how it reads."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pde_sim import digits
+from pde_sim.analysis.theory import Theory, dispersion_curve
+from pde_sim.digits import number
+from pde_sim.formats import as_csv
+from pde_sim.fronts.refinement import Resolution
+from pde_sim.fronts.window import Track
+from pde_sim.output.report.blocks import Block, Table
+from pde_sim.results.base import Figures, ModelResult
+from wavespeed.verdict import Measured
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Reverse:
+    """The front that moves towards -x, for a model with drift. Its speed counts along -x."""
+
+    measured: Measured
+    relative_difference: float | None
+    verdict: str
+    meaning: str
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SpeedResult(ModelResult):
+    invasion: str
+    r0: float | None
+    theory: Theory
+    measured: Measured
+    relative_difference: float | None
+    verdict: str
+    meaning: str
+    reverse: Reverse | None
+    tolerance: float
+    simulation: Resolution | None
+    _track: Track | None = field(repr=False)
+
+    @property
+    def _settled(self) -> bool:
+        verdicts = {self.verdict, self.reverse.verdict if self.reverse else self.verdict}
+        return verdicts.isdisjoint({"unresolved", "mismatch"})
+
+    def _blocks(self) -> list[Block]:
+        units, linear, run = self.model.units, self.theory, self.simulation
+        rows = [] if self.r0 is None else [("R0", number(self.r0))]
+        rows += comparison(linear.speed, self.measured, self.verdict, units.speed)
+        blocks: list[Block] = [Table(rows), self.meaning]
+        if self.reverse:
+            other = self.reverse
+            blocks.insert(0, "Towards +x:")
+            rows = comparison(linear.reverse_speed, other.measured, other.verdict, units.speed)
+            blocks += ["Towards -x:", Table(rows)]
+            blocks += [] if other.meaning == self.meaning else [other.meaning]
+        if run:
+            blocks.append(
+                f"Measured on {self.model.invasion(self.invasion).track} up to t = "
+                f"{run.duration:.4g}, with cells of {run.spacing:.3g} {units.length} and the "
+                f"{run.solver} solver. Of the error, {digits.bound(run.fit_error)} is from the "
+                f"fit and {digits.bound(run.grid_error)} from the grid and the step."
+            )
+        return blocks
+
+    def _figures(self) -> Figures:
+        from pde_sim.output.figures import front as draw
+
+        track, measured, model = self._track, self.measured, self.model
+        figures = {}
+        if track:
+            figures["convergence"] = lambda: draw.convergence(
+                *(track.times, track.positions, self.theory.speed),
+                *(measured.speed, measured.error, model.units),
+            )
+            figures["profile"] = lambda: self._profile(track)
+        if self.theory.decay_rate:
+            figures["dispersion"] = self._dispersion
+        return figures
+
+    def _profile(self, track: Track) -> Figure:
+        from pde_sim.output.figures.front import shape
+
+        tracked = np.abs(
+            track.state[self.model.indices([self.model.invasion(self.invasion).track])]
+        )
+        front = np.flatnonzero(tracked[0] >= (self.simulation.level if self.simulation else 0))[-1]
+        near = slice(front + front // 3)
+        profiles = dict(zip(self.model.compartments, track.state[:, near], strict=True))
+        return shape(track.x[near] - track.x[front], profiles, self.model.units)
+
+    def _dispersion(self) -> Figure:
+        from pde_sim.output.figures.front import dispersion
+
+        curve = dispersion_curve(self.model, self.model.invasion(self.invasion))
+        assert curve is not None
+        return dispersion(curve, self.theory, self.model.units)
+
+    def _files(self) -> Mapping[str, str | bytes]:
+        if self._track is None:
+            return {}
+        rows = zip(self._track.times, self._track.positions, strict=True)
+        return {"front.csv": as_csv(("t", "position"), rows)}
+
+
+def comparison(
+    theoretical: float | None, measured: Measured, word: str, unit: str
+) -> list[tuple[str, str]]:
+    """The rows that set a measured speed beside the theory."""
+    rows = [
+        ("Theoretical speed", "none" if theoretical is None else f"{number(theoretical)} {unit}")
+    ]
+    if measured.speed is None:
+        rows.append(("Measured speed", "none"))
+    else:
+        rows.append(("Measured speed", f"{digits.bounded(measured.speed, measured.error)} {unit}"))
+    if theoretical and measured.speed is not None:
+        rows.append(
+            ("Relative difference", digits.relative(measured.speed, measured.error, theoretical))
+        )
+    return [*rows, ("Verdict", word)]

@@ -1,0 +1,80 @@
+"""What `target` returns, and how it reads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import TYPE_CHECKING
+
+from pde_sim.digits import bounded, number
+from pde_sim.inputs.ranges import Axis, Span
+from pde_sim.output.report.blocks import Block, Table
+from pde_sim.results.base import Figures, ModelResult
+from pde_sim.results.sweep import measurements, table
+from pde_sim.scan.points import Row
+from pde_sim.scan.search import Linear
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class TargetResult(ModelResult):
+    invasion: str
+    parameter: str
+    range: tuple[float, float]
+    speed: float
+    value: float | None
+    """The smallest of `values`, or None if the range holds none."""
+    error: float | None
+    """How far off `value` may be, where simulations found it."""
+    values: tuple[float, ...]
+    linear_values: tuple[float, ...]
+    """What the linear theory alone would answer."""
+    method: str
+    """Either "theory" or "simulation": where `values` come from."""
+    verified: bool
+    """Whether simulations bear the answer out."""
+    meaning: str
+    rows: tuple[Row, ...]
+    """The simulations."""
+    _errors: tuple[float, ...] = field(default=(), repr=False)
+    _span: Span = field(repr=False)
+    _linear: Linear = field(repr=False)
+
+    @property
+    def _settled(self) -> bool:
+        known = any(linear.speed is not None for linear in self._linear.theories.values())
+        return self.verified or (known and not self.rows)
+
+    @property
+    def _shown(self) -> dict[float, str]:
+        """Each value as text, with its own bound if it has one."""
+        return {v: bounded(v, error) for v, error in zip_longest(self.values, self._errors)}
+
+    def _blocks(self) -> list[Block]:
+        unit = self.model.parameters[self.parameter].unit
+        found = ", ".join(self._shown.values()) or "none"
+        found += f" {unit}" if self.values and unit not in ("", "1") else ""
+        rows = [
+            ("Wanted speed", f"{number(self.speed)} {self.model.units.speed}"),
+            ("Range", " to ".join(map(number, self.range))),
+            (self.parameter, found),
+        ]
+        checks = [table(self.rows, [self.parameter], self.model, True)] if self.rows else []
+        return [Table(rows), self.meaning, *checks]
+
+    def _figures(self) -> Figures:
+        return {"speed": self._curve}
+
+    def _curve(self) -> Figure:
+        from pde_sim.output.figures.sweep import speed_curve
+
+        tried = tuple(float(row.parameters[self.parameter]) for row in self.rows)
+        return speed_curve(
+            self.model,
+            Axis(self.parameter, tried, self._span.log),
+            {value: linear.speed for value, linear in self._linear.theories.items()},
+            measurements(self.rows, [len(tried)]),
+            (self.speed, self._shown),
+        )

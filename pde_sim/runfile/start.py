@@ -1,0 +1,95 @@
+"""The state at t = 0: what fills the grid, and the outbreaks in it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy
+
+from pde_sim.analysis.states.ahead import NoFront, state_ahead, states_ahead
+from pde_sim.inputs.document import Entry
+from pde_sim.landscape.areas import AREA_KEYS, read_area
+from pde_sim.landscape.region import Region
+from pde_sim.model.expression import parse
+from pde_sim.model.model import Invasion, Model
+from pde_sim.runfile.values import listed
+
+_USE_INITIAL = 'To fill the grid with [initial], write start = "initial" in [grid].'
+
+
+@dataclass(frozen=True, eq=False)
+class Outbreak:
+    entry: Entry
+    cells: np.ndarray
+    """Flat indices."""
+    disc: tuple[tuple[float, ...], float] | None
+    values: dict[str, sympy.Expr]
+
+
+def with_initial(model: Model, table: Entry) -> Model:
+    """The model with the run file's [initial] laid over its own."""
+    entries = table.only(model.compartments, "compartment").items()
+    given = {name: parse(entry, model.parameters).expr for name, entry in entries}
+    return replace(model, initial={**model.initial, **given}) if given else model
+
+
+def read_outbreaks(
+    table: Entry, region: Region, model: Model, invasion: Invasion | None
+) -> list[Outbreak]:
+    outbreaks = []
+    for entry in listed(table):
+        area = read_area(entry.only(("values", *AREA_KEYS)), region, model)
+        if area is None:
+            raise entry.error("say where it is, as with at = [...] and radius.")
+        names = (*model.compartments, *model.parameters)
+        given = entry["values"].only(model.compartments, "compartment").items()
+        values = {name: parse(value, names).expr for name, value in given}
+        values = values or dict(invasion.behind if invasion else {})
+        if not values:
+            example = invasion.track if invasion else model.compartments[0]
+            raise entry["values"].error(f"this is missing. Write values = {{ {example} = ... }}.")
+        outbreaks.append(Outbreak(entry, np.flatnonzero(area.mask), area.disc, values))
+    return outbreaks
+
+
+def background(
+    model: Model, invasion: Invasion | None, x: np.ndarray, y: np.ndarray, entry: Entry
+) -> np.ndarray:
+    """The state ahead of the invasion at each place, or [initial] if there is no invasion."""
+    if invasion is None:
+        if not model.initial:
+            raise entry.error("the model has no [initial]. Add one, to this file or the model's.")
+        return model.state(model.initial, np.zeros((len(model.compartments), 1)), x, y)
+    try:
+        if model.reach([*model.rates, *invasion.ahead.values(), *model.initial.values()]) - {"t"}:
+            return states_ahead(model, invasion, 0.0, x, y)
+        return np.repeat(state_ahead(model, invasion)[:, None], len(x), axis=1)
+    except NoFront as error:
+        raise entry.error(f"{error} {_USE_INITIAL}") from None
+
+
+def starting_state(
+    model: Model, invasion: Invasion | None, region: Region, outbreaks: list[Outbreak], entry: Entry
+) -> np.ndarray:
+    """The whole state, which is 0 outside the region. `entry` is grid.start."""
+    grid = region.grid
+    state = np.zeros((len(model.compartments), grid.count))
+    for flat in grid.chunks(region.inside):
+        state[:, flat] = values = background(model, invasion, *grid.places(flat), entry)
+        if not np.isfinite(values).all():
+            place = grid.describe(flat[np.isfinite(values).all(axis=0).argmin()])
+            if invasion is None:
+                raise entry.error(f"[initial] is not finite at {place}. Check its expressions.")
+            raise entry.error(f"there is no stable state ahead at {place}. {_USE_INITIAL}")
+    for outbreak in outbreaks:
+        for flat in np.array_split(outbreak.cells, len(outbreak.cells) // 200_000 + 1):
+            state[:, flat] = values = model.state(
+                outbreak.values, state[:, flat], *grid.places(flat)
+            )
+            for name in outbreak.values:
+                row = values[model.compartments.index(name)]
+                if (bad := ~(np.isfinite(row) & (row >= 0))).any():
+                    raise outbreak.entry["values"][name].error(
+                        f"this is {row[bad.argmax()]:g} at {grid.describe(flat[bad.argmax()])}. "
+                        "It must be finite and not negative."
+                    )
+    return state.reshape(-1, *grid.cells)

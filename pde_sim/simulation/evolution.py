@@ -1,0 +1,119 @@
+"""A plan with a grid as a py-pde run: one controller for each of its epochs."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from pde_sim.landscape.population import on_grid
+from pde_sim.runfile.limits import check_steps
+from pde_sim.runfile.plan import Plan
+from pde_sim.runfile.start import starting_state
+from pde_sim.runfile.values import Epoch
+from pde_sim.simulation.control import Tracker, drive, fields
+from pde_sim.simulation.history import evenly
+from pde_sim.simulation.observer import Observer
+from pde_sim.simulation.progress import ProgressTracker
+from pde_sim.solver.equation import ModelPDE
+from pde_sim.solver.operators import obstacle
+from pde_sim.solver.pace import Pace
+from pde_sim.solver.solvers import PacedSolver, make_solver
+
+
+class Evolution:
+    """A plan's state, and the means to advance it. With `halved`, every step is half as long."""
+
+    def __init__(self, plan: Plan, halved: bool = False) -> None:
+        assert plan.space is not None
+        self.plan, self.space, self.halved = plan, plan.space, halved
+        space, model, start = plan.space, plan.model, plan.root["grid"]["start"]
+        data = starting_state(model, space.ahead, space.region, space.outbreaks, start)
+        self.state = fields(space.grid.size, model.compartments, data)
+        del data
+        maps = {name: on_grid(model, name, space.region) for name in set(space.carriers.values())}
+        self._carriers = {compartment: maps[name] for compartment, name in space.carriers.items()}
+        check_steps(plan.root["time"]["end"], sum(map(self._least, plan.epochs)), space.grid.count)
+        self._current: tuple[Epoch, PacedSolver] | None = None
+        self.steps = 0
+        """How many have been taken since this was made."""
+        # What cannot be stepped is refused now, before any file is written.
+        self.solver(plan.epochs[0]).stepper(self.state)
+
+    def equation(self, epoch: Epoch) -> ModelPDE:
+        region = self.space.region
+        inside = None if region.whole else region.inside
+        return ModelPDE(epoch.model, inside=inside, carriers=self._carriers or None)
+
+    def _least(self, epoch: Epoch) -> float:
+        """About how many steps an epoch takes, at least."""
+        pace = Pace(self.equation(epoch)._transport_of(self.state))
+        sample = pace.sample(self.state.data, None, 0.0)
+        return (epoch.end - epoch.start) / pace.stable_step(sample, np.zeros(1))
+
+    def solver(self, epoch: Epoch) -> PacedSolver:
+        if self._current is None or self._current[0] is not epoch:
+            # A stepper holds a copy of the state, so let go of one before making the next.
+            self._current, plan = None, self.plan
+            self._current = (
+                epoch,
+                make_solver(
+                    plan.solver,
+                    self.equation(epoch),
+                    invaders=plan.invasion.invaders if plan.invasion else (),
+                    end=plan.end,
+                    coarsen=0.5 if self.halved else 1.0,
+                    later=[other.model for other in plan.epochs if other.start > epoch.start],
+                ),
+            )
+        return self._current[1]
+
+    def evolve(self, state: Any, start: float, end: float, trackers: Sequence[Tracker]) -> None:
+        for epoch in self.plan.epochs:
+            first, last = max(start, epoch.start), min(end, epoch.end)
+            if first < last:
+                drive(self.solver(epoch), state, first, last, trackers)
+                self.steps += self.solver(epoch).info["steps"]
+
+
+class _Shown(Tracker):
+    def __init__(self, times: np.ndarray, show: Callable[[Any], None]) -> None:
+        super().__init__(times)
+        self._show = show
+
+    def _note(self, field: Any, t: float) -> None:
+        self._show(field)
+
+
+class Simulation(Evolution):
+    """An evolution from 0 to the end, with the observer that follows it."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self.observer = Observer(plan, self.state.data, self._replay)
+        self.frame_times = evenly(plan.end, plan.frames - 1)
+        self.unchecked: str | None = None
+        """With one of py-pde's solvers: what kept its own operators from being used."""
+
+    def _replay(self, data: np.ndarray, times: np.ndarray, show: Callable[[Any], None]) -> None:
+        state = fields(self.space.grid.size, self.plan.model.compartments, data)
+        # The run's own solver is in use, so this has others.
+        other = copy(self)
+        other._current = None
+        other.evolve(state, times[0], times[-1], [_Shown(times, show)])
+
+    def finish(
+        self, label: str, progress: bool, trackers: Sequence[Tracker] = (), start: float = 0.0
+    ) -> None:
+        """Run from `start` to the end. Then free the state, as only the notes are needed."""
+        plan, observer = self.plan, self.observer
+        # It stops at the frames with or without a movie, so that the result is the same.
+        stops = np.union1d(observer.even, self.frame_times)
+        with ProgressTracker(plan.end, stops, label=label, show=progress) as bar:
+            self.evolve(self.state, start, plan.end, [observer, *trackers, bar])
+        if plan.solver != "tuned":
+            found = (obstacle(self.equation(e)._transport_of(self.state)) for e in plan.epochs)
+            self.unchecked = next(filter(None, found), None)
+        self.state, self._current, self._carriers = None, None, {}
+        for name in ("before", "share"):
+            observer.notes.pop(name, None)

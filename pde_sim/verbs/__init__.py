@@ -1,0 +1,1 @@
+"""One short file for each public function, which reads as its recipe."""

@@ -1,0 +1,107 @@
+"""An experiment from a run file: with no space, in 1D or in 2D."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pde_sim.errors import ComputationError, InputError
+from pde_sim.files import PathLike
+from pde_sim.formats import as_json
+from pde_sim.output.destination import MOVIE, check_folder
+from pde_sim.output.figures import curves as run_figures
+from pde_sim.results.run import RunResult, cautions, final, peaks
+from pde_sim.runfile.plan import Plan, make_plan
+from pde_sim.runfile.source import open_source
+from pde_sim.simulation.history import solve_plain
+from pde_sim.verbs.run_cases import check_cases, compare, drawings
+
+
+def run(
+    run: str | os.PathLike[str],
+    *,
+    preset: str | None = None,
+    parameters: Mapping[str, float | str] | None = None,
+    invasion: str | None = None,
+    solver: str | None = None,
+    step: float | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    resume: bool = False,
+    progress: bool = False,
+) -> RunResult:
+    """Run a built-in run, a run file, or again the run that a movie.h5 holds.
+
+    `preset`, `parameters`, `invasion`, `solver` and `step` override the file. Results are written
+    only if `out` names a folder. `resume` goes on with a run that was broken off there.
+    """
+    if resume and (force or out is None):
+        raise InputError("--resume goes on with the run in --out. Use it with that, not --force.")
+    target = None if out is None else Path(out)
+    options = {"preset": preset, "invasion": invasion, "solver": solver, "step": step}
+    with open_source(run, options | {"parameters": dict(parameters or {})}) as source:
+        plan = make_plan(source)
+        comparisons = check_cases(source, plan)
+        title = source.root["title"].text(plan.model.title)
+        resuming = target is not None and check_folder(source, plan, target, force, resume)
+        parts: dict[str, Any]
+        if plan.space is None:
+            parts = _plain(plan, progress)
+        else:
+            from pde_sim.verbs.run_grid import simulate
+
+            parts = simulate(source, plan, title, target, resuming, progress)
+        compared = tuple(compare(source, cases, progress) for cases in comparisons)
+    history, record = parts["_history"], parts.pop("_record", {})
+    warnings = [
+        *plan.warnings,
+        *parts.pop("warnings", ()),
+    ]
+    warnings += cautions(history, [case for cases in compared for case in cases])
+    overlays, own = drawings(compared, plan), parts.pop("_drawings")
+    result = RunResult(
+        title=title,
+        warnings=tuple(dict.fromkeys([*warnings, *plan.model.cautions])),
+        model=plan.model,
+        run=source.name,
+        solver=plan.solver,
+        invasion=plan.invasion.name if plan.invasion and plan.space else None,
+        time={"end": plan.end, "frames": plan.frames, "step": plan.step},
+        final=final(history),
+        peaks=peaks(history),
+        negative=history.negative,
+        comparisons=compared,
+        out=target,
+        _text=source.text,
+        _data={name: entry.value for name, entry in plan.data.items()},
+        _drawings=overlays | own if plan.space is None else own | overlays,
+        **parts,
+    )
+    if target is not None:
+        if plan.space is not None:
+            result = _finish_movie(result, target / MOVIE, record)
+        result._write(target, force or resuming, (MOVIE,) if plan.space else ())
+    return result
+
+
+def _plain(plan: Plan, progress: bool) -> dict[str, Any]:
+    history = solve_plain(plan, progress)
+    changes = [epoch.start for epoch in plan.epochs[1:]]
+    curves = {"": (history.times, history.curves)}
+    draw = partial(run_figures.over_time, curves, plan.model.units, "", changes)
+    return {"_history": history, "_drawings": {"series": draw}}
+
+
+def _finish_movie(result: RunResult, path: Path, record: dict[str, Any]) -> RunResult:
+    """Store the result in the movie, and render the movie for the report."""
+    from pde_sim.output.movie.video import report_video
+    from pde_sim.output.movie.writer import MovieWriter
+
+    with MovieWriter.reopen(path, int(result.time["frames"] or 0)) as writer:
+        writer.put(record | {"results/json": as_json(result.to_dict())})
+    try:
+        return replace(result, _video=report_video(path))
+    except ComputationError as error:
+        return replace(result, warnings=(*result.warnings, f"The report has no movie: {error}"))
