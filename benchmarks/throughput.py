@@ -24,9 +24,10 @@ import peers  # noqa: E402
 from peers import SPACING, STEP, Advance  # noqa: E402
 
 import pde_sim  # noqa: E402
+from pde_sim.grid import Grid  # noqa: E402
 from pde_sim.solver.pace import Pace  # noqa: E402
 from pde_sim.solver.schemes import EULER, SSPRK, Scheme  # noqa: E402
-from pde_sim.solver.transport import Mesh, Transport  # noqa: E402
+from pde_sim.solver.transport import Transport  # noqa: E402
 from pde_sim.solver.tuned.stepper import TunedStepper  # noqa: E402
 
 MODEL = pde_sim.load_model("sir-uv")
@@ -41,7 +42,11 @@ def tuned(
 ) -> Advance:
     cells = data.shape[1:]
     inside = np.random.default_rng(1).random(cells) > 0.02 if masked else None
-    pace = Pace(Transport(MODEL.with_parameters(**maps), Mesh(cells, (SPACING,) * 2), inside))
+    pace = Pace(
+        Transport(
+            MODEL.with_parameters(**maps), Grid(tuple(n * SPACING for n in cells), cells), inside
+        )
+    )
     stepper, step = TunedStepper(pace, scheme, threads), STEP * scheme.sweeps_per_step
 
     def advance(sweeps: int) -> np.ndarray:
@@ -138,7 +143,7 @@ def outbreak(count: int, end: float, sleeping: bool, seed: float = 1e3) -> tuple
     data = np.zeros((5, count, count))
     data[0], data[3] = peers.N_H, peers.N_V
     data[1, count // 2 - 4 : count // 2 + 4, count // 2 - 4 : count // 2 + 4] = seed
-    transport = Transport(MODEL, Mesh((count, count), (SPACING,) * 2))
+    transport = Transport(MODEL, Grid((count * SPACING,) * 2, (count, count)))
     stepper = TunedStepper(Pace(transport, ("I", "V"), end))
     stepper.pace.restless = not sleeping
     if not sleeping and seed < 1e-200:

@@ -151,8 +151,7 @@ def _edge(
     values = model.evaluate(exprs, state, **where)
     diffusion, *drifts = values.reshape(3, len(invaders), *values.shape[1:])
     if model.varies:
-        for name, row in zip(invasion.invaders, diffusion, strict=True):
-            model.check_diffusivity(name, row)
+        model.check_movement(**{"t": 0.0} | where)
     drift = direction[0] * drifts[0] + direction[1] * drifts[1]
     jacobian = invader_jacobian(model, invasion, state, **where)
     return LeadingEdge(jacobian, np.moveaxis(diffusion, 0, -1), np.moveaxis(drift, 0, -1))

@@ -11,8 +11,7 @@ from pde_sim.analysis.theory import Theory, verdict
 from pde_sim.errors import ComputationError
 from pde_sim.fronts.refinement import Outcome, measure
 from pde_sim.fronts.release import release
-from pde_sim.model.functions import X
-from pde_sim.model.model import Exprs, Invasion, Model
+from pde_sim.model.model import Invasion, Model
 from wavespeed.verdict import Measured
 
 if TYPE_CHECKING:
@@ -77,17 +76,3 @@ def _invadable(model: Model, invasion: Invasion) -> bool:
 
 def relative_difference(theoretical: float | None, measured: Measured) -> float | None:
     return measured.speed / theoretical - 1 if theoretical and measured.speed is not None else None
-
-
-def mirrored(model: Model) -> Model:
-    """The model with x reversed."""
-
-    def flipped(exprs: Exprs, sign: int = 1) -> Exprs:
-        return tuple(sign * expr.xreplace({X: -X}) for expr in model.inlined(exprs))
-
-    return replace(
-        model,
-        rates=flipped(model.rates),
-        diffusion=flipped(model.diffusion),
-        advection=(flipped(model.advection[0], -1), model.advection[1]),
-    )

@@ -6,10 +6,10 @@ The theory is used here for sizes only. A poor guess costs time, not accuracy.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
-import sympy
 
 from pde_sim.analysis.ignition import endemic_states
 from pde_sim.analysis.states.ahead import invader_jacobian, leading_edge, state_ahead
@@ -115,9 +115,9 @@ def release(
 
 
 def _without_idle_movement(model: Model, rest: np.ndarray, behind: np.ndarray) -> Model:
-    """The model with no diffusion for compartments that the front leaves exactly as they are.
+    """The model with no movement for compartments that the front leaves exactly as they are.
 
-    Their diffusion would change nothing, but could force a far shorter step.
+    Their movement would change nothing, but could force a far shorter step.
     """
     touched, at_rest = behind != rest, model.rate(rest)[:, None]
     amounts = np.maximum(np.abs(behind), np.abs(rest))[:, None]
@@ -126,8 +126,8 @@ def _without_idle_movement(model: Model, rest: np.ndarray, behind: np.ndarray) -
     for _ in rest:
         trials = np.where(touched[:, None], nudges, rest[:, None])
         touched = touched | (model.rate(trials) != at_rest).any(1)
-    moving = (d if t else sympy.S.Zero for d, t in zip(model.diffusion, touched, strict=True))
-    return replace(model, diffusion=tuple(moving))
+    moved = list(compress(model.compartments, touched))
+    return replace(model, movement=tuple(m for m in model.movement if m.compartment in moved))
 
 
 def _weights(

@@ -1,4 +1,10 @@
-"""The front's position along each ray, and its speed with an error bound. No theory comes in."""
+"""The speed of a run's own front along each ray, with an error bound. No theory comes in.
+
+Positions and the fit are those of `refinement`. The level and the bound differ, because here the
+user has set the grid and the duration: the track may be short and curved, and cannot be run again
+for longer. So the level is higher, to keep clear of the boundary for as long as it can, and the
+bound must allow for a slow approach that the track does not show yet.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any

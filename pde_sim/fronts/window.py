@@ -1,4 +1,9 @@
-"""A front followed in a moving window, so that the cost grows linearly with the duration."""
+"""A front followed in a moving window, so that the cost grows linearly with the duration.
+
+The window must hold the whole tail that can still affect the front. Cutting a tail at a share ε
+of the front slows it by about π²/(2·ln²ε), relative (Brunet and Derrida, 1997), but only after the
+time that the cut takes to be felt. So the depth -ln ε grows with the root of the duration.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise

@@ -120,10 +120,10 @@ def spatial_parameters(model: Model) -> list[str]:
 
 
 def check_coefficients(model: Model, region: Region, times: np.ndarray) -> None:
-    """Refuse a parameter that is not finite, or a negative diffusivity, anywhere in the region."""
+    """Refuse a parameter that is not finite, or senseless movement, anywhere in the region."""
     names = [name for name in model.parameters if name not in model.values]
-    exprs = (*map(symbol, names), *model.diffusion)
-    varying = model.varying(exprs)
+    exprs = tuple(map(symbol, names))
+    varying = model.varying(exprs + model.moving)
     chunks = region.grid.chunks(region.inside) if varying - {"t"} else [region.sample(20)]
     for flat in chunks if varying else []:
         for t in times if "t" in varying else times[:1]:
@@ -135,5 +135,4 @@ def check_coefficients(model: Model, region: Region, times: np.ndarray) -> None:
                         f"{model.parameters[name].place}: not finite at {place}, t = {t:g}. "
                         "Look for a division by zero, or a root or log of a negative number."
                     )
-            for name, row in zip(model.compartments, values[len(names) :], strict=True):
-                model.check_diffusivity(name, row)
+            model.check_movement(t, *region.grid.places(flat))

@@ -16,10 +16,9 @@ from pde_sim.grid import Map
 from pde_sim.inputs.document import Entry
 from pde_sim.model.code import numeric
 from pde_sim.model.functions import T, X, Y, symbol
+from pde_sim.model.movement.term import Exprs, Movement
 from pde_sim.model.parameters import Parameter, dependency_order, read_value
 from pde_sim.units import Units
-
-Exprs = tuple[sympy.Expr, ...]
 
 
 @dataclass(frozen=True)
@@ -54,9 +53,7 @@ class Model:
     compartments: tuple[str, ...]
     parameters: Mapping[str, Parameter]
     rates: Exprs
-    diffusion: Exprs
-    advection: tuple[Exprs, Exprs]
-    """Drift along x and along y, for each compartment."""
+    movement: tuple[Movement, ...]
     initial: Mapping[str, sympy.Expr]
     invasions: Mapping[str, Invasion]
     presets: Mapping[str, Entry]
@@ -109,29 +106,68 @@ class Model:
         return replace(self, parameters=parameters).checked()
 
     def checked(self) -> Model:
-        """This model, unless a constant is not finite or a diffusivity is negative."""
+        """This model, unless a constant is not finite or its movement makes no sense."""
         for name, value in self.values.items():
             if not np.isfinite(value):
                 raise InputError(
                     f"{self.parameters[name].place}: this works out to {value}. "
                     "Look for a division by zero, or a root or log of a negative number."
                 )
-        for name, expr, value in zip(
-            self.compartments, self.diffusion, self.evaluate(self.diffusion), strict=True
-        ):
-            if not self.reach([expr]):
-                self.check_diffusivity(name, value)
+        for term in self.movement:
+            if not self.reach(term.exprs):
+                self._check_term(term)
         return self
 
-    def check_diffusivity(self, compartment: str, values: ArrayLike) -> None:
-        worst = np.min(np.where(np.isfinite(values), values, np.nan))
-        if not worst >= 0:
-            expr = self.diffusion[self.compartments.index(compartment)]
-            raise InputError(
-                f"{self.origin}: diffusion.{compartment}: the diffusivity "
-                f"{f'{expr} ' if expr.free_symbols else ''}is {worst:g}. "
-                "It must be finite and not negative: use 0 for a compartment that does not move."
-            )
+    def check_movement(self, t: ArrayLike, x: ArrayLike = 0.0, y: ArrayLike = 0.0) -> None:
+        """Refuse movement that varies, and makes no sense at one of these times and places."""
+        for term in self.movement:
+            if self.reach(term.exprs):
+                self._check_term(term, t, x, y)
+
+    def _check_term(self, term: Movement, *where: ArrayLike) -> None:
+        if fault := term.fault(self.evaluate(term.exprs, None, *where)):
+            raise InputError(f"{self.origin}: {term.key}.{term.compartment}: {fault}")
+
+    @cached_property
+    def moving(self) -> Exprs:
+        """The coefficients of all movement."""
+        return tuple(expr for term in self.movement for expr in term.exprs)
+
+    @cached_property
+    def _dispersion(self) -> list[Exprs]:
+        sums = [[sympy.S.Zero] * len(self.compartments) for _ in range(3)]
+        for term in self.movement:
+            for row, part in zip(sums, term.dispersion(), strict=True):
+                row[self.compartments.index(term.compartment)] += part
+        return [tuple(row) for row in sums]
+
+    @property
+    def diffusion(self) -> Exprs:
+        """Each compartment's diffusivity at a leading edge, from all its ways to move."""
+        return self._dispersion[0]
+
+    @property
+    def advection(self) -> list[Exprs]:
+        """Likewise its drift along x, and along y."""
+        return self._dispersion[1:]
+
+    def mirrored(self) -> Model:
+        """The model with x reversed."""
+
+        def flipped(exprs: Exprs) -> Exprs:
+            return tuple(expr.xreplace({X: -X}) for expr in self.inlined(exprs))
+
+        movement = tuple(term.mapped(flipped).mirrored() for term in self.movement)
+        return replace(self, rates=flipped(self.rates), movement=movement)
+
+    def equations(self) -> list[str]:
+        """Each equation in LaTeX."""
+        lines = []
+        for u, rate in zip(self.symbols, self.rates, strict=True):
+            own = (term for term in self.movement if term.compartment == u.name)
+            moves = (term.latex(sympy.latex, sympy.latex(u)) for term in own)
+            lines.append(" ".join([rf"\partial_t {sympy.latex(u)} =", sympy.latex(rate), *moves]))
+        return lines
 
     def invasion(self, name: str | None = None) -> Invasion:
         """The invasion of that name, or the first."""
@@ -201,7 +237,7 @@ class Model:
     @property
     def coefficients(self) -> Exprs:
         """Every expression in the equations: the rates, and those of movement."""
-        return self.rates + self.diffusion + self.advection[0] + self.advection[1]
+        return self.rates + self.moving
 
     @cached_property
     def stepped_rates(self) -> Exprs:

@@ -12,7 +12,9 @@ from pde_sim.inputs.document import MAX_BYTES, Entry, parse_toml
 from pde_sim.inputs.text import read_text
 from pde_sim.model.expression import NAME, Term, names_in, parse
 from pde_sim.model.functions import FIXED, FUNCTIONS, T, X, Y, symbol
-from pde_sim.model.model import Exprs, Invasion, Model
+from pde_sim.model.model import Invasion, Model
+from pde_sim.model.movement import KINDS
+from pde_sim.model.movement.term import Movement
 from pde_sim.model.parameters import Parameter, dependency_order, read_value
 from pde_sim.units import Units
 
@@ -21,7 +23,7 @@ ModelLike = Model | str | os.PathLike[str]
 MAX_NAMES = {"equations": 40, "parameters": 500, "definitions": 500}
 _KEYS = (
     *("title", "source", "cautions", "units", "period", "parameters", "definitions"),
-    *("equations", "diffusion", "advection", "initial", "invasions", "presets"),
+    *("equations", *(kind.key for kind in KINDS), "initial", "invasions", "presets"),
 )
 _INVASION_KEYS = ("invaders", "track", "ahead", "behind", "new_infections")
 
@@ -61,7 +63,6 @@ def parse_model(text: str, origin: str) -> Model:
     if not invasions and len(scope.compartments) == 1:
         (only,) = scope.compartments
         invasions = {only: Invasion(only, (only,), only)}
-    diffusion = scope.per_compartment(root["diffusion"])
     return Model(
         name=Path(origin).stem,
         origin=origin,
@@ -74,8 +75,7 @@ def parse_model(text: str, origin: str) -> Model:
         compartments=scope.compartments,
         parameters=parameters,
         rates=tuple(scope.expression(entry) for _, entry in root["equations"].items()),
-        diffusion=tuple(diffusion.get(name, sympy.S.Zero) for name in scope.compartments),
-        advection=_advection(root["advection"], scope),
+        movement=_movement(root, scope),
         initial=scope.per_compartment(root["initial"]),
         invasions=invasions,
         presets=presets,
@@ -156,15 +156,13 @@ def _period(table: Entry, scope: _Scope) -> dict[str, sympy.Expr]:
     return period
 
 
-def _advection(table: Entry, scope: _Scope) -> tuple[Exprs, Exprs]:
-    along_x, along_y = (dict.fromkeys(scope.compartments, sympy.S.Zero) for _ in "xy")
-    for name, entry in table.only(scope.compartments, "compartment").items():
-        parts = entry.entries() if isinstance(entry.value, list) else [entry]
-        if len(parts) not in (1, 2):
-            raise entry.error("give one drift along +x, or two as [vx, vy].")
-        for drift, part in zip((along_x, along_y), parts, strict=False):
-            drift[name] = scope.coefficient(part)
-    return tuple(along_x.values()), tuple(along_y.values())
+def _movement(root: Entry, scope: _Scope) -> tuple[Movement, ...]:
+    terms = (
+        kind(name, kind.read(entry, scope.coefficient))
+        for kind in KINDS
+        for name, entry in root[kind.key].only(scope.compartments, "compartment").items()
+    )
+    return tuple(term for term in terms if any(term.exprs))
 
 
 def _invasion(name: str, table: Entry, scope: _Scope) -> Invasion:

@@ -177,7 +177,7 @@ def _derived(root: Entry, model: Model) -> dict[str, sympy.Expr]:
 
 def _check_axes(model: Model, region: Region | None, root: Entry, warnings: list[str]) -> None:
     """Say so if the equations use a coordinate that the run lacks."""
-    exprs = model.rates + (model.diffusion if region else ())
+    exprs = model.rates + (model.moving if region else ())
     # A map counts as varying with y even in 1D, so look for the symbols themselves.
     used = {free.name for expr in model.inlined(exprs) for free in expr.free_symbols}
     lacking = "xy"[len(region.grid.cells) if region else 0 :]

@@ -27,7 +27,7 @@ class Cadence:
         assert plan.space is not None
         self._epochs, grid = plan.epochs, plan.space.grid
         self.even = evenly(plan.end, 240 if grid.count <= 10_000 else 120)
-        changes = [Forcing(e.model, *grid.axes).changes(e.start, e.end) for e in plan.epochs]
+        changes = [Forcing(e.model, *grid.centres).changes(e.start, e.end) for e in plan.epochs]
         ends = [0.0, *(epoch.end for epoch in plan.epochs)]
         self.breaks = np.unique(np.concatenate([ends, *(found.jumps for found in changes)]))
         short = np.diff(self.breaks) < _PER_STRETCH * self.even[1]

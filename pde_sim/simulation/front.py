@@ -1,11 +1,13 @@
 """The position of a front over time. No theory comes in."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pde_sim.errors import InputError, suggest
+from pde_sim.grid import Grid
 from pde_sim.simulation.control import Tracker
 from wavespeed.fit import fit_speed
 from wavespeed.position import front_position
@@ -13,14 +15,6 @@ from wavespeed.verdict import Measured
 
 FELT = 3e-3
 """The end of a line disturbs a front once it holds this share of the level."""
-
-
-def line(
-    cells: Sequence[int], origin: Sequence[int], move: Sequence[int]
-) -> tuple[np.ndarray, ...]:
-    """The indices of the cells from `origin` to the edge of the grid, in steps of `move`."""
-    index = np.asarray(origin) + np.arange(max(cells))[:, None] * np.asarray(move)
-    return tuple(index[((index >= 0) & (index < cells)).all(axis=1)].T)
 
 
 class FrontTracker(Tracker):
@@ -66,22 +60,19 @@ class FrontTracker(Tracker):
         self._rows.append((t, self._locate(field)))
 
     def _locate(self, field: Any) -> float:
-        grid, names = field.grid, list(field.labels)
+        grid, names = Grid.of(field.grid), list(field.labels)
         if self._compartment not in names:
             hint = suggest(self._compartment, filter(None, names))
             raise InputError(f"The state has no compartment {self._compartment!r}. {hint}")
-        corner = np.array([low for low, _ in grid.axes_bounds])
-        point = corner if self._origin is None else np.asarray(self._origin, float)
-        move = np.eye(grid.dim, dtype=int)[0] if self._direction is None else self._direction
-        if np.shape(point) != corner.shape or np.shape(move) != corner.shape or not any(move):
-            raise InputError(f"Give origin and direction as {grid.dim} number(s), not all 0.")
-        cell = np.clip((point - corner) // grid.discretization, 0, np.subtract(grid.shape, 1))
-        values = field[self._compartment].data[line(grid.shape, cell.astype(int), move)]
+        count = len(grid.cells)
+        point = grid.origin if self._origin is None else self._origin
+        move = (1, 0)[:count] if self._direction is None else self._direction
+        if np.shape(point) != (count,) or np.shape(move) != (count,) or not any(move):
+            raise InputError(f"Give origin and direction as {count} number(s), not all 0.")
+        values = field[self._compartment].data.flat[grid.line(point, move)]
         if abs(values[-1]) > FELT * self._level:
             return np.nan
-        return front_position(
-            values, self._level, float(np.linalg.norm(move * grid.discretization))
-        )
+        return front_position(values, self._level, math.hypot(*np.multiply(move, grid.spacing)))
 
     def _remember(self) -> dict[str, Any]:
         return {"rows": np.reshape(self._rows, (-1, 2))}

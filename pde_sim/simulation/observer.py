@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pde.trackers.interrupts import InterruptsBase
 
+from pde_sim.grid import in_cells
 from pde_sim.runfile.plan import Plan, Space
 from pde_sim.simulation.cadence import Cadence
 from pde_sim.simulation.control import Tracker
@@ -14,7 +15,6 @@ from pde_sim.simulation.front import FELT
 from pde_sim.simulation.history import History, highest
 from pde_sim.simulation.level import arrival_level
 from pde_sim.simulation.rays import Ray, cast_rays
-from pde_sim.solver.transport import in_cells
 
 SNAPSHOTS = 6
 _ROUND_OFF = 1e-7

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pde_sim.runfile.plan import Space
-from pde_sim.simulation.front import line
 
 _MOVES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (-1, -1), (1, -1))
 
@@ -27,7 +26,7 @@ def cast_rays(space: Space) -> list[Ray]:
     grid, dimensions = space.grid, len(space.grid.cells)
     centres = [np.mean(grid.places(each.cells), axis=1) for each in space.outbreaks]
     first = space.outbreaks[0]
-    origin = np.array(grid.cell_of(first.disc[0] if first.disc else centres[0]))
+    origin = first.disc[0] if first.disc else centres[0]
     others = [
         centre
         for centre, other in zip(centres[1:], space.outbreaks[1:], strict=True)
@@ -36,7 +35,7 @@ def cast_rays(space: Space) -> list[Ray]:
     rays = []
     for move in _MOVES[: 8 if dimensions == 2 and first.disc else 2 * dimensions]:
         step = np.array(move[:dimensions])
-        cells = np.ravel_multi_index(line(grid.cells, origin.tolist(), step.tolist()), grid.cells)
+        cells = grid.line(origin, move[:dimensions])
         places = np.transpose(grid.places(cells))
         nearest = np.ones(len(cells), bool)
         for centre in others:

@@ -9,11 +9,12 @@ import pde
 from numpy.typing import ArrayLike
 
 from pde_sim.errors import InputError
+from pde_sim.grid import Grid
 from pde_sim.inputs.document import Entry
 from pde_sim.model.reader import ModelLike, load_model
 from pde_sim.solver import solvers  # noqa: F401  (It gives py-pde the name "tuned".)
 from pde_sim.solver.operators import Rate, obstacle, py_pde_rate
-from pde_sim.solver.transport import Mesh, Transport
+from pde_sim.solver.transport import Transport
 
 
 class ModelPDE(pde.PDEBase):
@@ -49,7 +50,7 @@ class ModelPDE(pde.PDEBase):
     def state(self, grid: pde.CartesianGrid, /, **values: ArrayLike) -> pde.FieldCollection:
         """One labelled field for each compartment: from `values`, or else from [initial]."""
         self._known(values, "state")
-        x, y = _mesh(grid).centres
+        x, y = _grid(grid).centres
         start = self.model.state(self.model.initial, 0.0, x, y)
         return pde.FieldCollection(
             [
@@ -81,32 +82,32 @@ class ModelPDE(pde.PDEBase):
     def _known(self, values: Mapping[str, Any], what: str) -> None:
         Entry(dict(values), self.model.origin, what).only(self.model.compartments, "compartment")
 
-    def _transport(self, mesh: Mesh) -> Transport:
-        if self._latest is None or self._latest.mesh != mesh:
+    def _transport(self, grid: Grid) -> Transport:
+        if self._latest is None or self._latest.grid != grid:
             self._latest = Transport(
-                self.model, mesh, self._inside, self._carriers, self._open_ends
+                self.model, grid, self._inside, self._carriers, self._open_ends
             )
         return self._latest
 
     def _transport_of(self, state: Any) -> Transport:
-        mesh, names = _mesh(state.grid), self.model.compartments
+        grid, names = _grid(state.grid), self.model.compartments
         labels = list(getattr(state, "labels", []))
         swapped = any(
             label in names and label != n for label, n in zip(labels, names, strict=False)
         )
-        if swapped or state.data.size != len(names) * np.prod(mesh.cells):
+        if swapped or state.data.size != len(names) * np.prod(grid.cells):
             raise InputError(
                 f"The state must hold the fields {', '.join(names)}, in that order. "
                 "Make it with ModelPDE.state(grid)."
             )
-        return self._transport(mesh)
+        return self._transport(grid)
 
     def _rate(self, state: Any) -> Callable[[np.ndarray, float], np.ndarray]:
         transport = self._transport_of(state)
         if transport not in self._rates:
             own = obstacle(transport) is not None
             self._rates = {transport: transport.rate if own else py_pde_rate(transport, state.grid)}
-        rate, shape = self._rates[transport], (-1, *transport.mesh.cells)
+        rate, shape = self._rates[transport], (-1, *transport.grid.cells)
         return lambda data, t: rate(data.reshape(shape), t).reshape(data.shape)
 
 
@@ -116,8 +117,7 @@ class WindowPDE(ModelPDE):
     _open_ends = True
 
 
-def _mesh(grid: Any) -> Mesh:
+def _grid(grid: Any) -> Grid:
     if not isinstance(grid, pde.CartesianGrid) or grid.dim > 2 or any(grid.periodic):
         raise InputError("The grid must be a 1D or 2D pde.CartesianGrid that is not periodic.")
-    origin = tuple(float(low) for low, _ in grid.axes_bounds)
-    return Mesh(tuple(grid.shape), tuple(map(float, grid.discretization)), origin)
+    return Grid.of(grid)

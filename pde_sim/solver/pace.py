@@ -1,4 +1,10 @@
-"""The choice of the time step, from a few telling cells, for a stretch of steps at a time."""
+"""The choice of the time step, from a few telling cells, for a stretch of steps at a time.
+
+One Euler sweep of length h is stable, and keeps the sign of a field, while h·(m + r) ≤ 1. Here m
+is the fastest rate at which movement empties a cell, and r the spectral radius of the reactions'
+Jacobian. Accuracy asks for less: a step must agree with two shorter ones. Estimating that in every
+cell would cost as much as the step, so it is done where fields and maps are extreme.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,15 +15,18 @@ import numpy as np
 import sympy
 
 from pde_sim.errors import ComputationError
+from pde_sim.grid import in_cells
 from pde_sim.model.forcing import Forcing, supply, within
 from pde_sim.model.functions import symbol
 from pde_sim.model.model import Model
 from pde_sim.solver.schemes import SSPRK
-from pde_sim.solver.transport import Transport, in_cells
+from pde_sim.solver.transport import Transport
 from wavespeed.dispersion import top_eigenvalue
 
 MAX_STEPS = 1e9
+# Past this a value counts as blown up: its square would soon overflow.
 _HUGE = 1e150
+# The most steps between two plans. A plan costs as much as some 50 steps of a small grid.
 _STRETCH = 64
 # A relative change below this is round-off about a state of rest.
 _STILL = 1e-14
@@ -60,10 +69,9 @@ class Pace:
         resting = [
             rate.xreplace({symbol(u): sympy.S.Zero for u in invaders}) for rate in model.rates
         ]
-        moving = (*model.diffusion, *model.advection[0], *model.advection[1])
-        self.restless = "t" in model.varying([*resting, *moving])
+        self.restless = "t" in model.varying([*resting, *model.moving])
         self.timed = "t" in model.varies
-        self.forcing = Forcing(model, *transport.mesh.centres)
+        self.forcing = Forcing(model, *transport.grid.centres)
         # Forcing can stir invaders that are at rest, so then they must be absent, not just still.
         self._shares = [
             -1.0 if self.timed and u in invaders else _STILL for u in model.compartments
@@ -75,7 +83,7 @@ class Pace:
     def _spread(self) -> np.ndarray:
         inside = self.transport.inside
         if inside is None:
-            return np.linspace(0, np.prod(self.transport.mesh.cells) - 1, 13).astype(int)
+            return np.linspace(0, np.prod(self.transport.grid.cells) - 1, 13).astype(int)
         cells = np.flatnonzero(inside)
         return cells[np.linspace(0, len(cells) - 1, 13).astype(int)]
 
@@ -84,13 +92,13 @@ class Pace:
 
         That can be where no map or field is extreme, as at the edge of a barrier.
         """
-        model, mesh, inside = self.model, self.transport.mesh, self.transport.inside
+        model, grid, inside = self.model, self.transport.grid, self.transport.inside
         if not model.varying(model.rates) - {"t"}:
             return np.zeros(0, int)
-        count, (x, y) = len(data), mesh.centres
-        data, diagonal = data.reshape(count, *mesh.cells), model.jacobian_entries[:: count + 1]
+        count, (x, y) = len(data), grid.centres
+        data, diagonal = data.reshape(count, *grid.cells), model.jacobian_entries[:: count + 1]
         fastest, cells = np.full(count, -1.0), np.zeros(count, int)
-        for rows in mesh.blocks:
+        for rows in grid.blocks:
             rates = np.abs(model.evaluate(diagonal, data[:, rows], t, x[rows], y))
             counts = np.isfinite(rates) if inside is None else np.isfinite(rates) & inside[rows]
             rates = np.where(counts, rates, 0.0).reshape(count, -1)
@@ -101,7 +109,7 @@ class Pace:
 
     def sample(self, data: np.ndarray, extremes: np.ndarray | None, t: float) -> tuple:
         """The state and coordinates of the watched cells, after a check that all is finite."""
-        mesh, inside = self.transport.mesh, self.transport.inside
+        grid, inside = self.transport.grid, self.transport.inside
         if extremes is None:
             ends = [(size.argmax(), size.argmin()) for size in map(np.abs, data)]
             extremes = np.append(ends, self.stiffest(data, t))
@@ -111,7 +119,7 @@ class Pace:
         peaks = np.abs(state).max(1)
         if not np.all(peaks < _HUGE):
             raise self._blow_up(int(np.argmin(peaks < _HUGE)), t)
-        return state, *(np.broadcast_to(axis, mesh.cells).flat[cells] for axis in mesh.centres)
+        return state, *(np.broadcast_to(axis, grid.cells).flat[cells] for axis in grid.centres)
 
     def stable_step(self, sample: tuple, times: np.ndarray) -> float:
         return self._limits(sample, times)[0]

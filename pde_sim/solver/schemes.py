@@ -1,4 +1,4 @@
-"""Time schemes and stencils, as tables."""
+"""Time schemes, as tables."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -67,24 +67,3 @@ SSPRK = Scheme(
 
 # Ten plain Euler steps in one pass, to compare like with like in the benchmarks.
 EULER = Scheme(1, 10, tuple(k / 10 for k in range(10)), (1,) * 10, (0,) * 10)
-
-
-@dataclass(frozen=True)
-class Stencil:
-    """Weights for the neighbours at distance k = 1, 2, ... on an even grid.
-
-    `second` and `damping` multiply u[+k] + u[-k] - 2u, and `first` multiplies u[+k] - u[-k].
-    The damping, times the size of the drift, biases the first derivative upwind.
-    """
-
-    second: tuple[float, ...]
-    stiffness: float
-    """Half the largest eigenvalue of `second`."""
-    first: tuple[float, ...] = ()
-    damping: tuple[float, ...] = ()
-
-
-STENCILS = {
-    2: Stencil((1,), 2),
-    4: Stencil((4 / 3, -1 / 12), 8 / 3, (3 / 4, -3 / 20, 1 / 60), (1 / 4, -1 / 10, 1 / 60)),
-}

@@ -49,7 +49,7 @@ class PacedSolver(pde.solvers.SolverBase):
         if dt is not None and not dt > 0:
             raise InputError(f"dt is {dt}. Give a step above 0, or none for the solver to choose.")
         stepper, hook = self.stepper(state), self._hook(state)
-        shape, calls = (-1, *stepper.pace.transport.mesh.cells), 0
+        shape, calls = (-1, *stepper.pace.transport.grid.cells), 0
         end, first = stepper.pace.end, stepper.steps
         # The controller takes times within half of "dt" to be equal, so we declare a tiny one.
         grain = GRAIN * end if end else 1e-300

@@ -9,7 +9,7 @@ from pde_sim.analysis.doubts import doubts
 from pde_sim.analysis.reproduction import r0
 from pde_sim.analysis.states.ahead import leading_edge
 from pde_sim.analysis.theory import theory
-from pde_sim.comparison.flat import STILL, front_outcome, mirrored, relative_difference
+from pde_sim.comparison.flat import STILL, front_outcome, relative_difference
 from pde_sim.files import PathLike
 from pde_sim.fronts.tolerance import check_tolerance
 from pde_sim.model.reader import ModelLike, load_model
@@ -57,7 +57,7 @@ def speed(
         )
     reverse = None
     if linear.reverse_speed is not None and linear.speed is not None:
-        mirror = mirrored(model)
+        mirror = model.mirrored()
         other = front_outcome(mirror, front, theory(mirror, front), tolerance, solver, progress)
         difference = relative_difference(linear.reverse_speed, other.measured)
         reverse = Reverse(other.measured, difference, other.verdict, other.meaning)

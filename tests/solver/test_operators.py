@@ -1,14 +1,12 @@
 """py-pde's own operators as a check on ours."""
 
-from dataclasses import replace
-
 import numpy as np
 import pde
 import pytest
 
 import pde_sim
 from pde_sim import ModelPDE
-from pde_sim.solver.schemes import STENCILS
+from pde_sim.model.movement.diffusion import WEIGHTS
 
 
 @pytest.mark.parametrize("cells", [(30,), (9, 12)])
@@ -21,9 +19,8 @@ def test_both_give_the_same_fluxes_with_drift(written, cells):
 
 
 def test_a_fault_in_our_fluxes_is_caught_by_the_py_pde_route(monkeypatch):
-    for order, stencil in STENCILS.items():
-        wrong = replace(stencil, second=tuple(1.1 * weight for weight in stencil.second))
-        monkeypatch.setitem(STENCILS, order, wrong)
+    for order, (weights, stiffness) in WEIGHTS.items():
+        monkeypatch.setitem(WEIGHTS, order, (tuple(1.1 * w for w in weights), stiffness))
     ours, theirs = (
         pde_sim.speed("fisher-kpp", solver=name, tolerance=2e-3)
         for name in ("tuned", "runge-kutta")

@@ -10,7 +10,8 @@ import sympy
 
 from pde_sim.model.code import Statements
 from pde_sim.model.functions import Larger
-from pde_sim.solver.transport import Even, Mapped, Transport
+from pde_sim.model.movement.term import Stencil
+from pde_sim.solver.transport import Mapped, Transport
 
 PAD = 8
 """Columns to spare on each side of a row: room for ghost cells, and one cache line."""
@@ -40,7 +41,7 @@ def generate(transport: Transport) -> Kernel:
 class _Generator:
     def __init__(self, transport: Transport) -> None:
         self.transport, self.model = transport, transport.model
-        self.plane = len(transport.mesh.cells) == 2
+        self.plane = len(transport.grid.cells) == 2
         # Three rows of all fields should fit the first-level cache. A constant width tells the
         # compiler that fields do not overlap, which is what lets it vectorise.
         self.width = 288 if self.plane else 528
@@ -79,7 +80,7 @@ class _Generator:
             "    for j in range(count):",
             *(f"        {line}" for line in body),
         ]
-        reaches = (len(move.sums[0]) for move in transport.moves if isinstance(move, Even))
+        reaches = (len(move.sums[0]) for move in transport.moves if isinstance(move, Stencil))
         return Kernel(
             source="\n".join(lines) + "\n",
             width=self.width,
@@ -142,7 +143,7 @@ class _Generator:
             [(self.cell("up", index), self.cell("down", index)), along] if self.plane else [along]
         )
 
-    def movement(self, index: int, move: Even | Mapped | None) -> list[str]:
+    def movement(self, index: int, move: Stencil | Mapped | None) -> list[str]:
         if move is None:
             return []
         if isinstance(move, Mapped):

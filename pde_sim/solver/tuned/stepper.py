@@ -32,7 +32,7 @@ class TunedStepper(Stepper):
         self._march = compiled(sweep.march, sweep.MARCH)
         self._survey = compiled(sweep.survey, sweep.SURVEY)
 
-        cells, fields = self.transport.mesh.cells, len(pace.model.compartments)
+        cells, fields = self.transport.grid.cells, len(pace.model.compartments)
         tall, sweeps = len(cells) - 1, len(scheme.times)
         rows, columns = cells if tall else (1, *cells)
         self._shape = fields, rows, columns
@@ -70,7 +70,7 @@ class TunedStepper(Stepper):
     def _lay_parameters(self) -> None:
         model, inside = self.pace.model, self.transport.inside
         for index, expr in enumerate(self._kernel.maps):
-            values = model.evaluate([expr], None, 0.0, *self.transport.mesh.centres)[0]
+            values = model.evaluate([expr], None, 0.0, *self.transport.grid.centres)[0]
             self._lay(index, values)
             values = values if inside is None else np.where(inside, values, np.nan)
             if np.isnan(values).all():
@@ -82,7 +82,7 @@ class TunedStepper(Stepper):
     def _lay_weights(self, t: float) -> None:
         for number, geometry in enumerate(self.transport.geometries):
             first = len(self._kernel.maps) + number * self._weights
-            for rows in self.transport.mesh.blocks:
+            for rows in self.transport.grid.blocks:
                 for index, values in enumerate(self.transport.weights(geometry, t, rows), first):
                     self._lay(index, values, rows)
 
