@@ -16,7 +16,7 @@ from pde_sim.formats import jsonable
 from pde_sim.output.report.blocks import Block, Heading
 from pde_sim.results import analyze_text
 from pde_sim.results.base import Figures, ModelResult
-from pde_sim.scan.symbolic import derive
+from pde_sim.results.formulas import derive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pde_sim.analysis.theory import theory
+from pde_sim.analysis.theory import Theory, theory
 from pde_sim.digits import bounded, number
 from pde_sim.errors import PdeSimError
 from pde_sim.formats import as_csv
@@ -15,7 +15,7 @@ from pde_sim.inputs.ranges import Axis, Span
 from pde_sim.model.model import Model
 from pde_sim.output.report.blocks import Block, Table
 from pde_sim.results.base import Figures, ModelResult
-from pde_sim.scan.points import Row
+from wavespeed.verdict import Measured
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +25,32 @@ if TYPE_CHECKING:
 FILES = ("sweep.csv", "speed.png", "r0.png")
 _MOST_SHOWN = 60
 _DOUBTFUL = ("unresolved", "mismatch")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The result of `speed` at one point. `failure` says why, if it could not be had."""
+
+    parameters: dict[str, float | str]
+    r0: float | None = None
+    theory: Theory = field(default_factory=Theory)
+    measured: Measured | None = None
+    relative_difference: float | None = None
+    verdict: str | None = None
+    meaning: str | None = None
+    reverse: dict[str, Any] | None = None
+    """With drift: the same four entries for the front towards -x."""
+    warnings: tuple[str, ...] = ()
+    failure: str | None = None
+
+    @classmethod
+    def from_dict(cls, entry: dict[str, Any]) -> "Row":
+        parts: dict[str, Any] = {
+            "theory": Theory(**entry["theory"]),
+            "measured": entry["measured"] and Measured(**entry["measured"]),
+            "warnings": tuple(entry["warnings"]),
+        }
+        return cls(**entry | parts)
 
 
 def _cells(row: Row) -> dict[str, Any]:

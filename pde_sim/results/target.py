@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import TYPE_CHECKING
 
+from pde_sim.comparison.search import Linear
 from pde_sim.digits import bounded, number
 from pde_sim.inputs.ranges import Axis, Span
 from pde_sim.output.report.blocks import Block, Table
 from pde_sim.results.base import Figures, ModelResult
-from pde_sim.results.sweep import measurements, table
-from pde_sim.scan.points import Row
-from pde_sim.scan.search import Linear
+from pde_sim.results.sweep import Row, measurements, table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,16 +1,16 @@
-"""The points of a sweep on a Dask cluster. Its workers get the model as text, and need no disk."""
+"""Batches of points on a Dask cluster, whose workers need no shared disk."""
 
 import contextlib
 import logging
 import queue
 import sys
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
 import pde_sim
 from pde_sim.errors import ComputationError, InputError, require_extra
-from pde_sim.scan.points import Point, Row, Study, compute_batch, lost
+from pde_sim.scan import Batch, Compute, Point
 
 _CONNECT_SECONDS = 10
 _EMPTY_SECONDS = 300
@@ -40,8 +40,12 @@ def connect(address: str) -> Iterator[Any]:
 
 
 def on_cluster(
-    client: Any, study: Study, batches: Sequence[Sequence[Point]], progress: bool
-) -> Generator[tuple[Point, Row]]:
+    client: Any,
+    compute: Compute,
+    lost: Callable[[Point, str], Any],
+    batches: Sequence[Batch],
+    progress: bool,
+) -> Generator[tuple[Point, Any]]:
     """Rows as they are finished. The scheduler gives the points of a dead worker to another."""
     from distributed import KilledWorker
 
@@ -49,7 +53,7 @@ def on_cluster(
     pending = {}
     try:
         for batch in batches:
-            future = client.submit(_checked_batch, study, batch, pure=False)
+            future = client.submit(compute, batch, pure=False)
             pending[future.key] = future, batch
             future.add_done_callback(finished.put)
         while pending:
@@ -62,7 +66,7 @@ def on_cluster(
                 continue
             except KilledWorker:
                 reason = "Several workers died on this point. Give them more memory."
-                rows = [(point, lost(study, point, reason)) for point in batch]
+                rows = [(point, lost(point, reason)) for point in batch]
             future.release()
             yield from rows
     except ComputationError:
@@ -95,12 +99,3 @@ def _next(client: Any, finished: "queue.SimpleQueue[Any]", progress: bool) -> An
                 f"The cluster has had no workers for {_EMPTY_SECONDS} s. Start some with "
                 "`dask worker ADDRESS`. With --out, the same command then resumes."
             )
-
-
-def _checked_batch(study: Study, points: Sequence[Point]) -> list[tuple[Point, Row]]:
-    if study.version != pde_sim.__version__:
-        raise ComputationError(
-            f"A worker has pde-sim {pde_sim.__version__}, not {study.version}. Install the same "
-            "version for every worker."
-        )
-    return compute_batch(study, points)

@@ -1,37 +1,26 @@
 """The finished points of a sweep, saved one to a line as they arrive, so that it can resume."""
 
 import json
-import os
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from pde_sim.errors import ComputationError, InputError
-from pde_sim.files import make_folder, write_file
+from pde_sim.errors import InputError
+from pde_sim.files import append_text, make_folder, write_file
 from pde_sim.formats import jsonable
-from pde_sim.scan.points import Point, Row, Study
+from pde_sim.scan import Point
 
 NAME = "points.jsonl"
 
 
 class Journal:
-    """The first line says what study the points belong to. Opening it changes nothing."""
+    """The first line is the `header`, which says what the points belong to."""
 
-    def __init__(self, out: Path, study: Study) -> None:
-        self.path = out / NAME
-        self.header = {
-            "format": 1,
-            "version of pde-sim": study.version,
-            "model file": study.recipe.text,
-            "parameter values": {n: v for n, v in study.recipe.changes if n not in study.names},
-            "varied parameters": list(study.names),
-            "invasion": study.invasion,
-            "--theory-only": study.theory_only,
-            "tolerance": None if study.theory_only else study.tolerance,
-            "solver": None if study.theory_only else study.solver,
-        }
-        self._synced = 0.0
+    def __init__(self, out: Path, header: dict[str, Any]) -> None:
+        self.path, self.header, self._synced = out / NAME, header, 0.0
 
-    def read(self) -> dict[Point, Row]:
+    def read(self, parse: Callable[[Any], Any]) -> dict[Point, Any]:
         """The rows saved so far. A line that an interruption cut short is left out."""
         remedy = "Choose another --out, or add --force to start again."
         try:
@@ -50,31 +39,24 @@ class Journal:
         for line in lines:
             try:
                 entry = json.loads(line)
-                rows[tuple(entry["point"])] = Row.from_dict(entry["row"])
+                rows[tuple(entry["point"])] = parse(entry["row"])
             except (ValueError, TypeError, KeyError, RecursionError):
                 continue
         return rows
 
-    def start(self, rows: dict[Point, Row]) -> None:
+    def start(self, rows: dict[Point, Any]) -> None:
         """Begin the file anew, with the `rows` that are kept."""
         make_folder(self.path.parent)
         lines = (_line(point, row) for point, row in rows.items())
         write_file(self.path, "".join([json.dumps(self.header) + "\n", *lines]))
 
-    def add(self, point: Point, row: Row) -> None:
-        try:
-            with self.path.open("a", encoding="utf-8") as file:
-                file.write(_line(point, row))
-                if time.monotonic() - self._synced > 1:
-                    file.flush()
-                    os.fsync(file.fileno())
-                    self._synced = time.monotonic()
-        except OSError as error:
-            raise ComputationError(
-                f"{self.path}: cannot be written ({error.strerror}). "
-                "Free some space, and run the same command again to resume."
-            ) from None
+    def add(self, point: Point, row: Any) -> None:
+        # A point can take less time than a sync, so a power cut may cost a second of them.
+        if sync := time.monotonic() - self._synced > 1:
+            self._synced = time.monotonic()
+        remedy = "Free some space, and run the same command again to resume."
+        append_text(self.path, _line(point, row), remedy, sync)
 
 
-def _line(point: Point, row: Row) -> str:
+def _line(point: Point, row: Any) -> str:
     return json.dumps({"point": point, "row": jsonable(row)}) + "\n"

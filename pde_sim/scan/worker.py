@@ -1,116 +1,101 @@
-"""A second Python process that runs functions of this package, and can be stopped at any moment.
+"""A second Python process, run by loky, that can be stopped at any moment.
 
-It starts from this module, not from the caller's script, so it needs no ``__main__`` guard and
-works from a notebook or a thread.
+loky does not import the caller's script, so this needs no ``__main__`` guard and works from a
+notebook or a thread. Its two idle processes that track semaphores end when the caller does.
 """
 
-import contextlib
+import multiprocessing
 import os
-import pickle
-import queue
 import signal
-import subprocess
-import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from typing import IO, Any
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import Any
 
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+import loky
+import psutil
 
-
-class WorkerLost(Exception):
-    """The process ended, or could not be started."""
+# One thread to a worker, and no user's random.py is taken for Python's own.
+_ENVIRONMENT = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONSAFEPATH"), "1"
+)
+# Seconds allowed for a worker's imports. They take about one, and far more on a network disk.
+_START_UP = 60.0
+_STARTING = threading.Lock()
+_stages: Iterator[Any] = iter(())
 
 
 class Worker:
-    def __init__(self) -> None:
-        paths = os.pathsep.join(path for path in sys.path if path)
-        environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1") | {"PYTHONPATH": paths}
-        try:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=environment,
-            )
-        except OSError as error:
-            raise WorkerLost(f"a worker process could not be started ({error})") from None
-        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._listener = _listen(
-            self.process.stdout, self._replies, lambda: self._replies.put(None)
-        )
+    """A pool of one, since a death breaks a whole pool and does not say which call caused it."""
 
-    def stream(
-        self,
-        function: Callable[..., Iterable[Any]],
-        *arguments: Any,
-        timeout: Callable[[], float | None] = lambda: None,
-    ) -> Iterator[Any]:
-        """What `function` yields in the worker. Each wait may last `timeout()` seconds."""
-        with contextlib.suppress(OSError, ValueError):  # A dead worker is noticed below.
-            _send(self.process.stdin, (function, arguments))
-        while True:
-            try:
-                reply = self._replies.get(timeout=timeout())
-            except queue.Empty:
-                raise TimeoutError from None
-            if reply is None:
-                raise WorkerLost(f"the worker process ended with status {self.process.wait()}")
-            if not reply:
-                return
-            yield reply[0]
+    _pool: Any = None
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """The call's future. It holds a BrokenExecutor if the process dies or cannot start."""
+        try:
+            return (self._pool or self._start()).submit(function, *arguments)
+        except (OSError, RuntimeError) as error:
+            failed: Future[Any] = Future()
+            failed.set_exception(loky.BrokenProcessPool(error))
+            return failed
 
     def stop(self) -> None:
-        self.process.kill()
-        self.process.wait()
-        self._listener.join(5)
-        for pipe in filter(None, (self.process.stdin, self.process.stdout)):
-            with contextlib.suppress(OSError):
-                pipe.close()
+        """Kill the process. A later call starts another."""
+        pool, self._pool = self._pool, None
+        if pool:
+            pool.shutdown(kill_workers=True)
+
+    def _start(self) -> Any:
+        # loky's trackers get our own environment, not `env`. And a daemon, such as a Dask
+        # worker, may have no children lest they outlive it, which `_prepare` rules out.
+        caller = multiprocessing.current_process()
+        with _STARTING:
+            daemon, safe = caller.daemon, os.environ.get("PYTHONSAFEPATH", "")
+            caller.daemon, os.environ["PYTHONSAFEPATH"] = False, "1"
+            try:
+                self._pool = loky.ProcessPoolExecutor(
+                    1, initializer=_prepare, initargs=(os.getpid(),), env=_ENVIRONMENT
+                )
+                self._pool.submit(int)
+            finally:
+                caller.daemon, os.environ["PYTHONSAFEPATH"] = daemon, safe
+        return self._pool
 
 
-def _send(pipe: IO[bytes] | None, message: Any) -> None:
-    assert pipe is not None
-    pipe.write(pickle.dumps(message))
-    pipe.flush()
-
-
-def _listen(
-    pipe: IO[bytes] | None, inbox: "queue.SimpleQueue[Any]", closed: Callable[[], Any]
-) -> threading.Thread:
-    def listen() -> None:
-        try:
-            with contextlib.suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
-                while pipe is not None:
-                    inbox.put(pickle.load(pipe))
-        finally:
-            closed()
-
-    thread = threading.Thread(target=listen, daemon=True)
-    thread.start()
-    return thread
-
-
-def _serve() -> None:
-    """Reply with (item,) for each item and () at the end. Leave as soon as the caller has gone."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    # On Windows, a library that loads while standard input is being read can hang.
-    source = os.fdopen(os.dup(0), "rb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    _listen(source, requests, lambda: os._exit(0))
+def within(seconds: float, stages: Callable[..., Iterator[Any]], *arguments: Any) -> Iterator[Any]:
+    """What `stages` yields in a worker, which is killed with a TimeoutError after `seconds`."""
+    worker = Worker()
     try:
-        while True:
-            function, arguments = requests.get()
-            for item in function(*arguments):
-                _send(replies, (item,))
-            _send(replies, ())
+        worker.submit(_begin, stages, *arguments).result(_START_UP)
+        end = time.monotonic() + min(seconds, threading.TIMEOUT_MAX)
+        while (stage := worker.submit(_advance).result(end - time.monotonic())) is not None:
+            yield stage
     finally:
-        os._exit(1)
+        worker.stop()
 
 
-if __name__ == "__main__":
-    _serve()
+def _begin(stages: Callable[..., Iterator[Any]], *arguments: Any) -> None:
+    global _stages
+    _stages = stages(*arguments)
+
+
+def _advance() -> Any:
+    return next(_stages, None)
+
+
+def _prepare(caller: int) -> None:
+    """Leave Ctrl-C and the terminal to the caller, and go when it has gone, even by a kill."""
+
+    def watch() -> None:
+        try:
+            process = psutil.Process(caller)
+            while process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        finally:
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,6 +1,5 @@
 """The exact state of a run under way, from which it can go on."""
 
-import os
 import time
 import zipfile
 from collections.abc import Sequence
@@ -10,12 +9,13 @@ from typing import Any
 import numpy as np
 
 import pde_sim
-from pde_sim.errors import ComputationError, InputError
-from pde_sim.files import PathLike
+from pde_sim.errors import InputError
+from pde_sim.files import PathLike, discard_drafts, drafting
 from pde_sim.simulation.control import Tracker
 
 # A large state is saved less often, so that saving takes no more of the run than this.
 _SHARE_OF_TIME = 0.02
+_REMEDY = "The finished frames are safe. Free some space, then repeat the command with --resume."
 
 
 class CheckpointTracker(Tracker):
@@ -36,7 +36,6 @@ class CheckpointTracker(Tracker):
     ) -> None:
         super().__init__(interrupts)
         self.path, self._trackers, self._seconds, self._key = Path(path), trackers, seconds, key
-        self._draft = self.path.with_name(f".{self.path.name}.part")
         self._next = time.monotonic() + seconds
 
     def _due(self, t: float) -> bool:
@@ -50,19 +49,10 @@ class CheckpointTracker(Tracker):
         for number, tracker in enumerate(self._trackers):
             notes = tracker._remember() | {"last": tracker._last}
             arrays |= {f"{number}.{name}": value for name, value in notes.items()}
-        try:
-            with self._draft.open("wb") as file:
+        with drafting(self.path, _REMEDY) as draft:
+            discard_drafts(self.path)
+            with draft.open("wb") as file:
                 np.savez(file, **arrays)
-                file.flush()
-                os.fsync(file.fileno())
-            self._draft.replace(self.path)
-        except OSError as error:
-            raise ComputationError(
-                f"{self.path}: cannot be written ({error.strerror}). The finished frames are "
-                "safe. Free some space, then repeat the command with --resume."
-            ) from None
-        finally:
-            self._draft.unlink(missing_ok=True)
         now = time.monotonic()
         self._next = now + max(self._seconds, (now - began) / _SHARE_OF_TIME)
 
@@ -99,5 +89,5 @@ class CheckpointTracker(Tracker):
 
     def remove(self) -> None:
         """Delete the checkpoint, once the run is complete."""
-        for path in (self.path, self._draft):
-            path.unlink(missing_ok=True)
+        self.path.unlink(missing_ok=True)
+        discard_drafts(self.path)

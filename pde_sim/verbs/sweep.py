@@ -1,7 +1,8 @@
 """`sweep`: R0, the theoretical speed and the measured speed over one or two parameters."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -14,12 +15,13 @@ from pde_sim.model.recipe import Recipe
 from pde_sim.output import folder
 from pde_sim.progress import bar
 from pde_sim.results.base import model_title
-from pde_sim.results.sweep import FILES, SweepResult, row_warnings
+from pde_sim.results.sweep import FILES, Row, SweepResult, row_warnings
+from pde_sim.scan import Point
 from pde_sim.scan.cluster import connect, on_cluster
 from pde_sim.scan.journal import NAME as JOURNAL
 from pde_sim.scan.journal import Journal
 from pde_sim.scan.local import cores, on_cores
-from pde_sim.scan.points import Point, Row, Study, check_varied, compute_each
+from pde_sim.verbs.points import Study, check_varied, compute_batch, compute_each, lost
 
 # The theory of a constant model takes about a millisecond, and starting a worker a second.
 _QUICK_POINTS = 3000
@@ -61,9 +63,8 @@ def sweep(
     if resume and (out is None or force):
         raise InputError("--resume needs the --out of the earlier sweep, and no --force.")
     study = Study(Recipe.of(model), chosen.name, names, theory_only, tolerance, solver)
-    study.check()
     points = list(product(*(axis.values for axis in axes)))
-    journal = None if out is None else Journal(Path(out), study)
+    journal = None if out is None else Journal(Path(out), study.header())
     rows = _earlier(journal, resume, force) if journal else {}
     todo = [point for point in points if point not in rows]
     ends = ({n: v for n, v in zip(names, p, strict=True) if v} for p in (points[0], points[-1]))
@@ -78,10 +79,13 @@ def sweep(
         meter = stack.enter_context(bar("Sweeping", len(todo), progress))
         size = _QUICK_BATCH if quick else 1
         batches = [todo[first : first + size] for first in range(0, len(todo), size)]
+        work = partial(compute_batch, study), partial(lost, study), batches
         if client is not None:
-            arrivals = on_cluster(client, study, batches, progress)
+            arrivals = on_cluster(client, *work, progress)
+        elif workers or (len(todo) > (_QUICK_POINTS if quick else 1) and cores() > 1):
+            arrivals = on_cores(*work, workers or cores())
         else:
-            arrivals = _locally(study, batches, workers, quick)
+            arrivals = compute_each(study, todo)
         for point, row in stack.enter_context(closing(arrivals)):
             rows[point] = row
             if journal:
@@ -123,14 +127,4 @@ def _earlier(journal: Journal, resume: bool, force: bool) -> dict[Point, Row]:
             f"{out} holds a finished sweep. Choose another --out, add --resume to keep its "
             "points, or add --force to replace it."
         )
-    return {point: row for point, row in journal.read().items() if row.failure is None}
-
-
-def _locally(
-    study: Study, batches: Sequence[Sequence[Point]], workers: int | None, quick: bool
-) -> Generator[tuple[Point, Row]]:
-    points = [point for batch in batches for point in batch]
-    if workers is None and (len(points) <= (_QUICK_POINTS if quick else 1) or cores() == 1):
-        yield from compute_each(study, points)
-    else:
-        yield from on_cores(study, batches, workers or cores())
+    return {point: row for point, row in journal.read(Row.from_dict).items() if row.failure is None}

@@ -1,13 +1,12 @@
 """`target`: the value of a parameter that gives a wanted speed, or that stops the wave."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from pde_sim.analysis.doubts import doubts
 from pde_sim.analysis.theory import Theory
+from pde_sim.comparison.answer import Answer, Search
+from pde_sim.comparison.search import Trials, by_theory
 from pde_sim.errors import InputError
 from pde_sim.files import PathLike
 from pde_sim.inputs.ranges import Vary, read_span
@@ -16,14 +15,9 @@ from pde_sim.model.recipe import Recipe
 from pde_sim.output import folder
 from pde_sim.progress import bar
 from pde_sim.results.base import model_title
-from pde_sim.results.sweep import row_warnings
+from pde_sim.results.sweep import Row, row_warnings
 from pde_sim.results.target import TargetResult
-from pde_sim.scan.answer import Search
-from pde_sim.scan.points import Row, Study, check_varied, compute
-from pde_sim.scan.search import Trials, by_theory
-
-if TYPE_CHECKING:
-    pass
+from pde_sim.verbs.points import Study, check_varied, compute
 
 
 def target(
@@ -56,7 +50,6 @@ def target(
         if end:  # A range may start from a 0 that the model divides by.
             model.with_parameters(**{span.name: end})
     study = Study(Recipe.of(model), chosen.name, (span.name,), theory_only, tolerance, solver)
-    study.check()
     folder.check_free(out, force)
 
     linear = by_theory(model, chosen, span, speed)
@@ -69,27 +62,13 @@ def target(
             return row
 
         trials = Trials(simulate, speed)
-        answer = Search(model, chosen, span, linear, trials).answer(theory_only, tolerance)
+        search = Search(model, chosen, span, linear, trials)
+        answer = search.answer(theory_only, tolerance)
     rows = tuple(row for _, row in sorted(trials.rows.items()))
-    # The answer rests on the theory at its own value, or with no answer on that of the range.
-    unsimulated = [
-        Row(
-            {span.name: value}, warnings=doubts(model.with_parameters(**{span.name: value}), chosen)
-        )
-        for value in answer.values or linear.grid
-        if value not in trials.rows and linear.theories.get(value, Theory()).speed is not None
-    ]
-    doubtful = row_warnings([*rows, *unsimulated], [span.name])
-    warnings = [*model.cautions, *answer.warnings, *doubtful]
-    if len(answer.values) > 1:
-        warnings.append(
-            f"The range holds {len(answer.values)} values of {span.name} with this speed. "
-            "Narrow it to choose one."
-        )
     result = TargetResult(
         title=f"Target speed: {model_title(model)}",
         model=model,
-        warnings=tuple(warnings),
+        warnings=_warnings(search, answer, rows),
         invasion=chosen.name,
         parameter=span.name,
         range=(span.low, span.high),
@@ -109,3 +88,22 @@ def target(
     if out is not None:
         result.save(out, force=force)
     return result
+
+
+def _warnings(search: Search, answer: Answer, rows: tuple[Row, ...]) -> tuple[str, ...]:
+    model, name, linear = search.model, search.span.name, search.linear
+    # The answer rests on the theory at its own value, or with no answer on that of the range.
+    unsimulated = [
+        Row({name: value}, warnings=doubts(model.with_parameters(**{name: value}), search.invasion))
+        for value in answer.values or linear.grid
+        if value not in search.trials.rows
+        and linear.theories.get(value, Theory()).speed is not None
+    ]
+    doubtful = row_warnings([*rows, *unsimulated], [name])
+    warnings = [*model.cautions, *answer.warnings, *doubtful]
+    if len(answer.values) > 1:
+        warnings.append(
+            f"The range holds {len(answer.values)} values of {name} with this speed. "
+            "Narrow it to choose one."
+        )
+    return tuple(warnings)

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import pde_sim
-from pde_sim.scan import points as sweep_points
+from pde_sim.verbs import points as sweep_points
 from pde_sim.verbs import sweep
 
 THEORY = ("sweep", "fisher-kpp", "--theory-only", "--vary", "r=1:4:4", "--out", "o")

@@ -4,6 +4,11 @@ HDF5 rewrites its structures in no useful order, and flags a file while it is op
 So it is given a stand-in that holds its writes back. Once it has closed that, the writes reach
 the disk with everything ahead of what points to it. The file's space is managed in pages, so that
 a small structure never spans two: the system writes a page whole, even for a killed process.
+
+HDF5's own mode for a single writer and many readers (SWMR) does not do this. With h5py 3.16, each
+of four killed writers left a file still flagged as open, and each of four that ran out of room
+crashed and left a truncated one. Plain h5py and py-pde opened none of the eight, so none could be
+resumed; only `h5py.File(path, swmr=True)` read them.
 """
 
 import io
@@ -165,7 +170,12 @@ def replacing(disk: io.FileIO, name: str) -> Iterator[tuple[h5py.Group, h5py.Gro
 
 
 def lock(disk: io.FileIO, *, shared: bool = False) -> bool:
-    """Whether the file could be locked. The lock ends with the process, however that ends."""
+    """Whether the file could be locked. The lock ends with the process, however that ends.
+
+    filelock cannot do this. Its `FileLock` leaves a second file in the results, which HDF5's own
+    lock does not see. Its `lock_descriptor` has no shared mode, and on Windows takes the first
+    byte, which would bar every reader of a movie under way.
+    """
     if sys.platform == "win32":
         import msvcrt
 

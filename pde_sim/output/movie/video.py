@@ -1,7 +1,6 @@
 """MP4 and GIF files of a stored run, through the ffmpeg that imageio-ffmpeg brings."""
 
 import math
-import os
 import subprocess
 import tempfile
 from collections.abc import Callable
@@ -10,8 +9,7 @@ from pathlib import Path
 
 import imageio_ffmpeg
 
-from pde_sim.errors import ComputationError
-from pde_sim.files import PathLike
+from pde_sim.files import PathLike, drafting
 from pde_sim.inputs.movie import StoredMovie, open_movie
 from pde_sim.output.movie.scene import Scene, View, scale_limits
 
@@ -21,6 +19,9 @@ FORMATS = {
     ".gif": "-f gif -loop 0 -filter_complex "
     "split[a][b];[a]trim=end_frame=1,palettegen[p];[b][p]paletteuse=dither=none",
 }
+_REMEDY = (
+    "Check the free space and --out. To use another ffmpeg, set IMAGEIO_FFMPEG_EXE to its path."
+)
 _REPORT_FRAMES = 120
 _REPORT_CELLS = 35_000_000
 
@@ -45,32 +46,25 @@ def render(
 ) -> tuple[int, int]:
     """Write the file whole or not at all, and return its width and height in pixels."""
     scene = Scene(stored, view)
-    draft = out.absolute().with_name(f".pde-sim-{os.getpid()}.part")
     source = f"-f rawvideo -pix_fmt rgba -s {scene.width}x{scene.height} -r {fps:g} -i -"
     arguments = f"-y -v error {source} {FORMATS[out.suffix.lower()]}".split()
-    try:
-        with tempfile.TemporaryFile() as log:
-            command = [imageio_ffmpeg.get_ffmpeg_exe(), *arguments, f"file:{draft}"]
-            # If ffmpeg stops early, its status and its log say why.
-            with (
-                suppress(BrokenPipeError),
-                subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log) as ffmpeg,
-            ):
-                assert ffmpeg.stdin is not None
-                for pixels in scene.pictures():
-                    ffmpeg.stdin.write(pixels.data)
-                    advance(1)
-            if ffmpeg.wait():
-                log.seek(0)
-                raise OSError(f"ffmpeg: {log.readline(300).decode(errors='replace').strip()}")
-        draft.replace(out)
-    except (OSError, RuntimeError) as error:
-        raise ComputationError(
-            f"{out}: cannot be written ({error}). Check the free space and --out. "
-            "To use another ffmpeg, set IMAGEIO_FFMPEG_EXE to its path."
-        ) from None
-    finally:
-        draft.unlink(missing_ok=True)
+    with drafting(out, _REMEDY) as draft, tempfile.TemporaryFile() as log:
+        try:
+            command = [imageio_ffmpeg.get_ffmpeg_exe(), *arguments, f"file:{draft.absolute()}"]
+        except RuntimeError as error:
+            raise OSError(error) from None
+        # If ffmpeg stops early, its status and its log say why.
+        with (
+            suppress(BrokenPipeError),
+            subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log) as ffmpeg,
+        ):
+            assert ffmpeg.stdin is not None
+            for pixels in scene.pictures():
+                ffmpeg.stdin.write(pixels.data)
+                advance(1)
+        if ffmpeg.wait():
+            log.seek(0)
+            raise OSError(f"ffmpeg: {log.readline(300).decode(errors='replace').strip()}")
     return scene.width, scene.height
 
 

@@ -15,6 +15,8 @@ import llvmlite.binding
 import numba
 import platformdirs
 
+from pde_sim.files import drafting
+
 # Fused multiply-adds are allowed; reordering sums, and assuming that NaN cannot occur, are not.
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
 _ROW = numba.void(*[numba.types.CPointer(numba.float64)] * 5, numba.intp)
@@ -79,8 +81,7 @@ def _store(path: Path, source: str) -> None:
     with suppress(OSError):
         if path.read_bytes() == source.encode():
             return
-    draft = path.with_suffix(f".{os.getpid()}.part")
-    draft.write_bytes(source.encode())
-    # numba keys its entries on the file's time, so every writer must give it the same one.
-    os.utime(draft, (1e9, 1e9))
-    draft.replace(path)
+    with drafting(path) as draft:
+        draft.write_bytes(source.encode())
+        # numba keys its entries on the file's time, so every writer must give it the same one.
+        os.utime(draft, (1e9, 1e9))

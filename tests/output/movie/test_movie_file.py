@@ -195,7 +195,7 @@ def test_ctrl_c_keeps_every_appended_frame(path):
 ENDLESS = """
 import itertools, sys
 import numpy as np
-from pde_sim.output.movie_file import MovieWriter
+from pde_sim.output.movie.writer import MovieWriter
 with MovieWriter.reopen(sys.argv[1], 0) as writer:
     for index in itertools.count():
         writer.append(index / 2, np.random.default_rng(index).random((2, 60, 50)))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pde_sim.analysis.stability.threshold import direction
+from pde_sim.comparison.search import Linear, Trials, by_simulation
 from pde_sim.digits import bounded, number
 from pde_sim.errors import PdeSimError
 from pde_sim.inputs.ranges import Span
 from pde_sim.model.model import Invasion, Model
-from pde_sim.scan.search import Linear, Trials, by_simulation
 
 _SCAN = 5
 _LINEAR = {"pulled", "no-wave"}

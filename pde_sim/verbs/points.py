@@ -1,7 +1,7 @@
 """One point of a sweep: what is asked, and the row that answers it, wherever it is computed."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Generator, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,15 @@ from pde_sim.analysis.doubts import doubts
 from pde_sim.analysis.reproduction import reproduction
 from pde_sim.analysis.states.ahead import foresee, foreseen
 from pde_sim.analysis.theory import Theory, theory
-from pde_sim.errors import InputError, PdeSimError
+from pde_sim.errors import ComputationError, InputError, PdeSimError
 from pde_sim.formats import jsonable
 from pde_sim.fronts.tolerance import check_tolerance
 from pde_sim.model.recipe import Recipe, rebuild
-from wavespeed.verdict import Measured
+from pde_sim.results.sweep import Row
+from pde_sim.scan import Batch, Point
 
+# Points whose states ahead are found in one call on arrays, which pays from about 50.
 _TOGETHER = 1000
-
-Point = tuple[float, ...]
-"""A value for each varied parameter."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Study:
     solver: str
     version: str = pde_sim.__version__
 
-    def check(self) -> None:
+    def __post_init__(self) -> None:
         """Refuse settings with which every simulation would fail."""
         check_tolerance(self.tolerance)
         if self.solver != "tuned":
@@ -43,36 +42,24 @@ class Study:
 
             check_solver(self.solver)
 
+    def header(self) -> dict[str, Any]:
+        """What a journal must share with this study, in the words that name a difference."""
+        return {
+            "format": 1,
+            "version of pde-sim": self.version,
+            "model file": self.recipe.text,
+            "parameter values": {n: v for n, v in self.recipe.changes if n not in self.names},
+            "varied parameters": list(self.names),
+            "invasion": self.invasion,
+            "--theory-only": self.theory_only,
+            "tolerance": None if self.theory_only else self.tolerance,
+            "solver": None if self.theory_only else self.solver,
+        }
+
 
 def check_varied(names: Iterable[str], fixed: Iterable[str] | None) -> None:
     if both := set(names) & set(fixed or ()):
         raise InputError(f"--vary {min(both)}: this is also given with --set. Keep one.")
-
-
-@dataclass(frozen=True)
-class Row:
-    """The result of `speed` at one point. `failure` says why, if it could not be had."""
-
-    parameters: dict[str, float | str]
-    r0: float | None = None
-    theory: Theory = field(default_factory=Theory)
-    measured: Measured | None = None
-    relative_difference: float | None = None
-    verdict: str | None = None
-    meaning: str | None = None
-    reverse: dict[str, Any] | None = None
-    """With drift: the same four entries for the front towards -x."""
-    warnings: tuple[str, ...] = ()
-    failure: str | None = None
-
-    @classmethod
-    def from_dict(cls, entry: dict[str, Any]) -> "Row":
-        parts: dict[str, Any] = {
-            "theory": Theory(**entry["theory"]),
-            "measured": entry["measured"] and Measured(**entry["measured"]),
-            "warnings": tuple(entry["warnings"]),
-        }
-        return cls(**entry | parts)
 
 
 def compute(study: Study, point: Point) -> Row:
@@ -109,11 +96,17 @@ def lost(study: Study, point: Point, reason: str) -> Row:
     return Row(dict(zip(study.names, point, strict=True)), failure=reason)
 
 
-def compute_batch(study: Study, points: Sequence[Point]) -> list[tuple[Point, Row]]:
+def compute_batch(study: Study, points: Batch) -> list[tuple[Point, Row]]:
+    """What a worker runs, here or on a cluster."""
+    if study.version != pde_sim.__version__:
+        raise ComputationError(
+            f"A worker has pde-sim {pde_sim.__version__}, not {study.version}. Install the same "
+            "version for every worker."
+        )
     return list(compute_each(study, points))
 
 
-def compute_each(study: Study, points: Sequence[Point]) -> Iterator[tuple[Point, Row]]:
+def compute_each(study: Study, points: Batch) -> Generator[tuple[Point, Row]]:
     for first in range(0, len(points), _TOGETHER):
         group = points[first : first + _TOGETHER]
         known = {}

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from pde_sim.analysis.theory import Theory, theory
 from pde_sim.errors import PdeSimError
 from pde_sim.inputs.ranges import Span
 from pde_sim.model.model import Invasion, Model
-from pde_sim.scan.points import Row
+
+if TYPE_CHECKING:
+    from pde_sim.results.sweep import Row
 
 _STEPS = 16
 
