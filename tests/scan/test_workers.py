@@ -145,14 +145,12 @@ def test_a_script_needs_no_guard_and_theory_needs_no_solver(tmp_path):
 
 def test_a_killed_dask_worker_loses_no_point(monkeypatch, tmp_path_factory):
     distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        scheduler_port=0,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=tmp_path_factory.mktemp("dask"),
+    # Older versions of LocalCluster let each worker's HTTP server listen on every interface.
+    local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    worker = local | {"nthreads": 1, "local_directory": tmp_path_factory.mktemp("dask")}
+    with distributed.SpecCluster(
+        scheduler={"cls": distributed.Scheduler, "options": local | {"port": 0}},
+        workers={name: {"cls": distributed.Nanny, "options": worker} for name in "ab"},
     ) as cluster:
         workers = [psutil.Process(nanny.pid) for nanny in cluster.workers.values()]
         for process in (psutil.Process(), *workers):

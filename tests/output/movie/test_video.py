@@ -113,7 +113,7 @@ def test_bad_flags_are_refused(cli, tmp_path, flags, message):
 
 def test_a_failure_leaves_no_file_behind(cli, tmp_path, monkeypatch):
     store(tmp_path / "movie.h5", (20,))
-    monkeypatch.setitem(pde_sim.output.video.FORMATS, ".mp4", "-c:v no-such-encoder")
+    monkeypatch.setitem(pde_sim.output.movie.video.FORMATS, ".mp4", "-c:v no-such-encoder")
     outcome = cli("movie", "movie.h5")
     assert (outcome.status, [path.name for path in tmp_path.iterdir()]) == (1, ["movie.h5"])
     assert "movie.mp4: cannot be written (ffmpeg:" in outcome.err
