@@ -1,6 +1,9 @@
 """Where a front is, to a small part of a cell."""
 
+from functools import reduce
+
 import numpy as np
+from scipy.optimize import brentq
 
 _POINTS = 8
 
@@ -15,21 +18,17 @@ def front_position(values: np.ndarray, level: float, spacing: float) -> float:
         return np.nan
     cell = int(above[-1])
     for half in range(min(_POINTS // 2, cell + 1, len(values) - 1 - cell), 0, -1):
-        near = values[cell + 1 - half : cell + 1 + half]
-        if (near > 0).all():
-            return (cell + 0.5 + _root(np.log(near / level))) * spacing
+        with np.errstate(all="ignore"):
+            heights = np.log(values[cell + 1 - half : cell + 1 + half] / level)
+        if np.isfinite(heights).all():
+            return (cell + 0.5 + _root(heights)) * spacing
     return float(cell + (values[cell] - level) / (values[cell] - values[cell + 1])) * spacing
 
 
 def _root(heights: np.ndarray) -> float:
     """The zero, between the two middle points, of the polynomial through evenly spaced heights."""
-    count = len(heights)
-    nodes = np.arange(count) - (count - 1) / 2
+    nodes = np.arange(len(heights)) - (len(heights) - 1) / 2
     coefficients = np.linalg.solve(np.vander(nodes), heights).tolist()
-    low, high = -0.5, 0.5
-    for _ in range(44):
-        middle, height = (low + high) / 2, 0.0
-        for coefficient in coefficients:
-            height = height * middle + coefficient
-        low, high = (middle, high) if height >= 0 else (low, middle)
-    return (low + high) / 2
+    # At the nodes the heights themselves are used, as round-off could cost the change of sign.
+    known = dict(zip(nodes.tolist(), heights.tolist(), strict=True))
+    return brentq(lambda x: known.get(x, reduce(lambda h, c: h * x + c, coefficients)), -0.5, 0.5)

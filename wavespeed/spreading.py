@@ -6,7 +6,6 @@ upstream of the tracked compartment admits a tail. This keeps the double roots t
 tracked front, and drops those that only a growing wake could excite (Holzer, arXiv:1409.8641).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol, Self
@@ -15,6 +14,10 @@ import numpy as np
 
 from wavespeed.dispersion import Growth, LeadingEdge, Spread, cooperative, least_speed
 from wavespeed.pinched import envelope, pinched_spread
+
+# How far to look for the end of the admitted tails, in factors of e. Near ones come first, as s(λ)
+# can overflow far out. Beyond the last, 1e13 times away, an end is as good as 0 or infinity.
+_REACHES = np.array([1, 4, 15, 22, 30])
 
 
 class Edge(Protocol):
@@ -53,26 +56,34 @@ class _Group:
 
     def tails(self, speed: float) -> tuple[float, float]:
         """The least and greatest decay rates admitted at `speed`."""
+        from scipy.optimize import brentq
 
-        def admitted(log_decay: float) -> bool:
+        def excess(log_decay: float) -> float:
             decay = np.exp(np.array(log_decay))
-            return bool(self.relation(decay) <= speed * decay)
+            return float(np.fmin((self.relation(decay) - speed * decay) / decay, 1e300))
+
+        def end(side: int) -> float:
+            for outer in inner + side * _REACHES:
+                if excess(outer) > 0:
+                    return np.exp(brentq(excess, inner, outer, xtol=1e-13, maxiter=200))
+            return np.exp(outer)
 
         grows = self.spread.growth > 0
         inner = np.log(self.spread.decay or self.guess * (1e6 if grows else 1e-6))
-        if not admitted(inner):
+        if excess(inner) > 0:
             return (self.spread.decay,) * 2 if self.spread.decay else (0.0, np.inf)
-        low, high = (np.exp(_boundary(admitted, inner, inner + span)) for span in (-30, 30))
-        return low if grows else 0.0, high
+        return end(-1) if grows else 0.0, end(1)
 
 
 def feeding(jacobians: np.ndarray) -> np.ndarray:
     """Entry (i, j) says whether j is i or feeds it, by any path, in any of the samples."""
     size = jacobians.shape[-1]
     feeds = (jacobians != 0).reshape(-1, size, size).any(0) | np.eye(size, dtype=bool)
-    for _ in range(size.bit_length()):
-        feeds = feeds @ feeds
-    return feeds
+    if feeds.all():  # The usual case, which is spared the time to import SciPy.
+        return feeds
+    from scipy.sparse.csgraph import floyd_warshall
+
+    return np.isfinite(floyd_warshall(feeds))
 
 
 def spreading(edge: Edge, track: int) -> Spreading:
@@ -109,10 +120,15 @@ def spreading(edge: Edge, track: int) -> Spreading:
     speed, decay = leader.spread.speed, leader.spread.decay
     simple = leader.cooperative and len(growing) == 1
     if len(groups) > 1 and tail(speed) is None:
+        from scipy.optimize import bisect
+
         margin = abs(speed) + growth / leader.guess
         while tail(speed + margin) is None:
             margin *= 2
-        speed = _boundary(lambda trial: tail(trial) is not None, speed + margin, speed)
+        # The answer is moved past its own error, to the side that has a tail.
+        error = 4e-15 * margin
+        speed = bisect(lambda c: (tail(c) is None) - 0.5, speed, speed + margin, xtol=error)
+        speed += 2 * error
         decay, simple = tail(speed), False
     outrun = any(g.spread.growth > 0 and g.spread.speed > speed for g in every.values())
     return Spreading(Spread(speed, decay, growth), simple, leader.relation, outrun)
@@ -131,24 +147,14 @@ def _group(edge: Edge) -> _Group:
     if abs(growth) <= 1e-13 * rate:
         growth = 0.0
     guess = float(edge.typical_decay(abs(growth) or rate))
-    if growth <= 0:
-        return _Group(Spread(0.0, None, growth), relation, kind, guess)
-    if not kind and isinstance(edge, LeadingEdge):
+    spread: Spread | None = Spread(0.0, None, growth)
+    if growth > 0 and not kind and isinstance(edge, LeadingEdge):
         spread = pinched_spread(edge, growth)
-        if spread is None:
-            raise UndecidedError("no pinched double root of the dispersion relation was found")
-        return _Group(spread, relation, kind, guess)
-    speed, decay = map(float, least_speed(relation, guess))
-    if np.isinf(decay):
-        # What is left at the end of the search is the drift, plus a trace of the growth.
-        still = abs(speed) < 1e-6 * growth / guess
-        return _Group(Spread(0.0 if still else speed, None, growth), relation, kind, guess)
-    return _Group(Spread(speed, decay, growth), relation, kind, guess)
-
-
-def _boundary(holds: Callable[[float], bool], inside: float, outside: float) -> float:
-    """The last point from `inside` towards `outside` at which a condition holds, by bisection."""
-    for _ in range(48):
-        middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if holds(middle) else (inside, middle)
-    return inside
+    elif growth > 0:
+        speed, decay = map(float, least_speed(relation, guess))
+        # With no λ*, what is left at the end of the search is the drift, plus a trace of growth.
+        if not (np.isinf(decay) and abs(speed) < 1e-6 * growth / guess):
+            spread = Spread(speed, None if np.isinf(decay) else decay, growth)
+    if spread is None:
+        raise UndecidedError("no pinched double root of the dispersion relation was found")
+    return _Group(spread, relation, kind, guess)

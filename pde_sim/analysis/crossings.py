@@ -13,34 +13,33 @@ Function = Callable[[float], float]
 
 def sampled(function: Function, span: Span, count: int) -> dict[float, float]:
     """The function over a range, in order: more closely towards a gap, and at near misses of 0."""
+    from scipy.optimize import bisect, minimize_scalar
+
+    def undefined(point: float) -> float:
+        if point not in samples:
+            samples[point] = function(point)
+        return np.isnan(samples[point]) - 0.5
+
+    def signed(point: float, side: float) -> float:
+        return side * function(point)
+
     points = set(span.values(count))
     if 0 <= 20 * span.low < span.high and not span.log:
         points |= set(Span("", span.low or 1e-6 * span.high, span.high, True).values(count // 3))
     samples = {point: function(point) for point in sorted(points)}
     for left, right in pairwise(list(samples)):
         if np.isnan(samples[left]) != np.isnan(samples[right]):
-            inside, outside = (right, left) if np.isnan(samples[left]) else (left, right)
-            for _ in range(count // 5):
-                middle = (inside + outside) / 2
-                samples[middle] = function(middle)
-                inside, outside = (
-                    (inside, middle) if np.isnan(samples[middle]) else (middle, outside)
-                )
+            # Only the samples that it leaves behind are wanted.
+            bisect(undefined, left, right, xtol=1e-300, maxiter=count // 5, disp=False)
     order = sorted(samples)
     for left, middle, right in zip(order, order[1:], order[2:], strict=False):
         side = np.sign(samples[middle])
         before, here, after = (side * samples[point] for point in (left, middle, right))
         if here < before and here <= after and here < before + after - 2 * here:
-            turn = _least(lambda point, side=side: side * function(point), left, right)
-            samples[turn] = function(turn)
+            options = {"xatol": 1e-7 * (right - left)}
+            turn = minimize_scalar(signed, bounds=(left, right), args=(side,), options=options).x
+            samples[float(turn)] = function(float(turn))
     return dict(sorted(samples.items()))
-
-
-def _least(function: Callable[..., float], left: float, right: float) -> float:
-    from scipy.optimize import minimize_scalar
-
-    options = {"xatol": 1e-7 * (right - left)}
-    return float(minimize_scalar(function, bounds=(left, right), options=options).x)
 
 
 def crossings(function: Function, samples: dict[float, float], jumps: bool = False) -> list[float]:

@@ -27,11 +27,8 @@ def doubts(
         choice = choice_ahead(model, invasion)
     except NoFront:
         return ()
-    sentences = (
-        _about_state(model, invasion, choice),
-        (numbers or reproduction(model, invasion)).doubt,
-    )
-    return tuple(filter(None, sentences))
+    numbers = numbers or reproduction(model, invasion)
+    return tuple(filter(None, (_about_state(model, invasion, choice), numbers.doubt)))
 
 
 def _about_state(model: Model, invasion: Invasion, choice: Choice) -> str | None:
@@ -55,7 +52,7 @@ def _about_state(model: Model, invasion: Invasion, choice: Choice) -> str | None
         return None
     far = point * _SHRUNK < reference
     # [initial] seeds the other invasions too, whose invaders are meant to be absent.
-    far &= ~np.isin(names, [u for other in model.invasions.values() for u in other.invaders])
+    far &= [all(u not in other.invaders for other in model.invasions.values()) for u in names]
     main = int(reference.argmax())
     far[main] = not reference[main] / _FAR <= point[main] <= reference[main] * _FAR
     if not far.any() or not _matters(model, invasion, point, np.where(far, reference, point)):
@@ -74,4 +71,4 @@ def _matters(model: Model, invasion: Invasion, *points: np.ndarray) -> bool:
     states = np.zeros((len(model.compartments), 2))
     states[[name not in invasion.invaders for name in model.compartments]] = np.transpose(points)
     one, other = top_eigenvalue(np.nan_to_num(invader_jacobian(model, invasion, states)))
-    return not np.allclose(one, other, rtol=0.25, atol=0)
+    return bool(abs(one - other) > 0.25 * abs(other))

@@ -48,7 +48,7 @@ def formulas(model: Model, invasion: Invasion | None) -> Iterator[Formulas]:
         yield found
     if invasion is None:
         return
-    edge = _Edge(model, leading_edge(model, invasion))
+    edge = _Linearised(model, leading_edge(model, invasion))
     for solve in (False, True):
         if solve and not edge.solve():
             return
@@ -68,7 +68,7 @@ def formulas(model: Model, invasion: Invasion | None) -> Iterator[Formulas]:
         yield found
 
 
-class _Edge:
+class _Linearised:
     """The invaders' equations, linearised in symbols about the state ahead."""
 
     def __init__(self, model: Model, invasion: Invasion) -> None:

@@ -2,18 +2,15 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
-from math import prod
 
 import sympy
 
 from pde_sim.analysis.states.steady import emptied
+from pde_sim.model.flows import multiplied
 from pde_sim.model.functions import symbol
 from pde_sim.model.model import Exprs, Invasion, Model
 
 Symbols = tuple[sympy.Symbol, ...]
-# A product with more pieces than this stays whole.
-_MOST_PIECES = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +81,7 @@ def _pieces(
         row: tuple(
             piece(row, term, expr)
             for term in sympy.Add.make_args(rate)
-            for expr in _multiplied(term, written)
+            for expr in multiplied(term, written)
         )
         for row, rate in zip(symbols, rates, strict=True)
     }
@@ -96,14 +93,3 @@ def _pieces(
         tuple(p for row in symbols for p in rows[row]),
         frozenset(name for expr in emptied(others, invaders) for name in expr.free_symbols),
     )
-
-
-def _multiplied(expr: sympy.Expr, sums: dict[sympy.Symbol, sympy.Expr]) -> list[sympy.Expr]:
-    expr = sums.get(expr, expr)
-    if expr.is_Add:
-        return [part for arg in expr.args for part in _multiplied(arg, sums)]
-    if expr.is_Mul:
-        factors = [_multiplied(arg, sums) for arg in expr.args]
-        if prod(map(len, factors)) <= _MOST_PIECES:
-            return [sympy.Mul(*choice) for choice in product(*factors)]
-    return [expr]

@@ -17,6 +17,7 @@ from pde_sim.analysis.states.ahead import NoFront, leading_edge, state_ahead
 from pde_sim.analysis.states.newton import inverses
 from pde_sim.analysis.states.slopes import invader_jacobian, invader_slopes
 from pde_sim.model.model import Exprs, Invasion, Model
+from wavespeed.dispersion import top_eigenvalue
 
 _CHUNK = 100_000
 
@@ -107,9 +108,8 @@ def local_r0(
             chunk = at(np.arange(first, min(first + _CHUNK, result.size)))
             new = invader_slopes(model, invasion, infections, *chunk)
             radius = _next_generation(new, invader_jacobian(model, invasion, *chunk))[0]
-            result[first : first + _CHUNK] = np.where(
-                np.isnan(chunk[0]).any(axis=0), np.nan, radius
-            )
+            radius[np.isnan(chunk[0]).any(axis=0)] = np.nan
+            result[first : first + _CHUNK] = radius
         if not np.isnan(result).all():
             break
     return result.reshape(arrays[0].shape)
@@ -124,7 +124,10 @@ def _splits(
 
 
 def _next_generation(new: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray, ...]:
-    """R0, V and F V⁻¹ for stacks of matrices. R0 is NaN unless F ≥ 0 and V is an M-matrix."""
+    """R0, V and F V⁻¹ for stacks of matrices. R0 is NaN unless F ≥ 0 and V is an M-matrix.
+
+    The spectral radius of a non-negative matrix is its top eigenvalue (Perron and Frobenius).
+    """
     identity = np.eye(new.shape[-1])
     with np.errstate(all="ignore"):
         moves = new - jacobian
@@ -136,20 +139,10 @@ def _next_generation(new: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray,
         valid = ((new >= 0) & (onward >= 0) & (moves * identity >= 0)).all(axis=(1, 2))
         valid &= np.isfinite(new + onward).all(axis=(1, 2))
         if onward.any():
-            valid &= _radius(np.where(valid[:, None, None], onward, 0.0)) < 1 - 1e-12
+            valid &= top_eigenvalue(np.where(valid[:, None, None], onward, 0.0)) < 1 - 1e-12
         usable = valid[:, None, None]
         generation = np.where(usable, new, 0.0) @ inverses(np.where(usable, moves, identity))
-    return np.where(valid, _radius(generation), np.nan), moves, generation
-
-
-def _radius(matrices: np.ndarray) -> np.ndarray:
-    """The spectral radius of each non-negative matrix."""
-    if matrices.shape[-1] == 1:
-        return matrices[:, 0, 0]
-    if matrices.shape[-1] == 2:
-        a, b, c, d = matrices.reshape(-1, 4).T
-        return (a + d + np.sqrt(np.maximum((a - d) ** 2 + 4 * b * c, 0.0))) / 2
-    return np.abs(np.linalg.eigvals(matrices)).max(axis=1)
+    return np.where(valid, top_eigenvalue(generation), np.nan), moves, generation
 
 
 def _fault(model: Model, invasion: Invasion, new: np.ndarray, moves: np.ndarray) -> str:

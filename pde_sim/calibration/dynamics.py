@@ -10,6 +10,7 @@ from pde_sim.landscape.series import curve
 from pde_sim.model.code import numeric
 from pde_sim.model.functions import symbol
 from pde_sim.model.model import Model
+from pde_sim.model.ode import rk4_step
 
 _STEPS_PER_WEEK = (2, 4, 8, 16, 32, 64, 128)
 _TOLERANCE = 1e-4
@@ -38,7 +39,7 @@ class Dynamics:
         self._rates = numeric(rates, symbols)
         self._change = numeric((rates[self.observed],), symbols)
 
-    def rates(self, state: np.ndarray, value: float) -> np.ndarray:
+    def rates(self, value: float, state: np.ndarray) -> np.ndarray:
         return np.array(self._rates([*state, value, *self._fixed]))
 
     def change(self, state: np.ndarray) -> Callable[[float], float]:
@@ -50,7 +51,7 @@ class Dynamics:
         """The disease-free state, with `cases` taken from where infection takes them."""
         state = state_ahead(self.model, self.model.invasion()).copy()
         state[self.observed] = cases
-        flow = self.rates(state, self.model.values[self.parameter] or 1.0) - self.rates(state, 0.0)
+        flow = self.rates(self.model.values[self.parameter] or 1.0, state) - self.rates(0.0, state)
         if flow[self.observed] > 0:
             state += cases * np.minimum(flow / flow[self.observed], 0)
         return state
@@ -75,17 +76,6 @@ class Dynamics:
             f"The model cannot be run with this {self.parameter}(t), which reaches "
             f"{values.max():.3g}. Smooth more with --sigma, and check the population with --set."
         )
-
-
-def rk4_step(
-    rates: Callable[..., np.ndarray], state: np.ndarray, step: float, inputs: np.ndarray
-) -> np.ndarray:
-    """One classical Runge-Kutta step. `inputs` are those at its start, middle and end."""
-    k1 = rates(state, inputs[0])
-    k2 = rates(state + step / 2 * k1, inputs[1])
-    k3 = rates(state + step / 2 * k2, inputs[1])
-    k4 = rates(state + step * k3, inputs[2])
-    return state + step / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
 
 
 def check_weekly(model: Model, parameter: str) -> None:

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from pde_sim.calibration.dynamics import Dynamics, rk4_step
+from pde_sim.calibration.dynamics import Dynamics
 from pde_sim.errors import ComputationError, InputError
+from pde_sim.model.ode import rk4_step
 
 DERIVATIVES = ("spline", "forward")
 
@@ -50,11 +51,11 @@ def estimate(
     observed = dynamics.observed
     course = _course(cases, derivative)
 
-    def rates(state: np.ndarray, point: np.ndarray) -> np.ndarray:
+    def rates(point: np.ndarray, state: np.ndarray) -> np.ndarray:
         state = state.copy()
         state[observed] = max(point[0], 0.0)
         value = _root(dynamics, state, point[1])
-        return dynamics.rates(state, 0.0 if isinstance(value, str) else value)
+        return dynamics.rates(0.0 if isinstance(value, str) else value, state)
 
     states = np.empty((len(cases), len(dynamics.model.compartments)))
     with np.errstate(all="ignore"):

@@ -1,35 +1,46 @@
 """Flows between compartments: what one loses, another gains."""
 
+from collections.abc import Mapping
 from itertools import product
+from math import prod
 
 import numpy as np
 import sympy
-from scipy.sparse.csgraph import connected_components
 
-from pde_sim.model.model import Model
+from pde_sim.model.model import Exprs, Model
 
-_MAX_TERMS = 200
+# The count doubles with each bracket, so a product with more terms than this stays whole. A higher
+# limit reads more elaborate rates term by term, and SymPy takes longer over each.
+_MOST_TERMS = 400
 
 
-def _terms(expr: sympy.Expr) -> list[sympy.Expr]:
-    """The terms of an expression with its products multiplied out, unless they are very many."""
+def multiplied(
+    expr: sympy.Expr, sums: Mapping[sympy.Symbol, sympy.Expr] | None = None, only: Exprs = ()
+) -> list[sympy.Expr]:
+    """The terms of an expression, with its products multiplied out and `sums` written out.
+
+    With `only`, a bracket is opened only if it holds one of those symbols. Unlike `sympy.expand`,
+    this leaves powers, divisors and arguments as written, and does not let terms cancel.
+    """
+    expr = (sums or {}).get(expr, expr)
+    if not (expr.is_Add or expr.is_Mul) or (only and not expr.has(*only)):
+        return [expr]
+    parts = [multiplied(arg, sums, only) for arg in expr.args]
     if expr.is_Add:
-        return [term for part in expr.args for term in _terms(part)]
-    if expr.is_Mul:
-        factors = [_terms(part) for part in expr.args]
-        if np.prod([float(len(terms)) for terms in factors]) <= _MAX_TERMS:
-            return [sympy.Mul(*parts) for parts in product(*factors)]
-    return [expr]
+        return [term for part in parts for term in part]
+    if prod(map(len, parts)) > _MOST_TERMS:
+        return [expr]
+    return [sympy.Mul(*choice) for choice in product(*parts)]
 
 
 def groups(model: Model) -> list[list[int]]:
     """The compartments that exchange members: what one loses, another gains."""
-    gains: list[set[sympy.Expr]] = []
-    losses: list[set[sympy.Expr]] = []
-    for rate in model.rates:
-        terms = [term.as_coeff_Mul() for term in _terms(rate) if term.has(*model.symbols)]
-        gains.append({flow for factor, flow in terms if factor > 0})
-        losses.append({flow for factor, flow in terms if factor < 0})
+    # Imported here, as the theory needs `multiplied` and starts sooner without SciPy.
+    from scipy.sparse.csgraph import connected_components
+
+    terms = [[term.as_coeff_Mul() for term in multiplied(rate)] for rate in model.rates]
+    gains = [{flow for c, flow in row if c > 0 and flow.has(*model.symbols)} for row in terms]
+    losses = [{flow for c, flow in row if c < 0} for row in terms]
     linked = np.array([[bool(gain & loss) for loss in losses] for gain in gains])
     count, labels = connected_components(linked, directed=False)
     return [np.flatnonzero(labels == label).tolist() for label in range(count)]

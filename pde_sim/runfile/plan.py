@@ -15,12 +15,12 @@ from pde_sim.landscape.population import empty_cells, find_carriers
 from pde_sim.landscape.region import REGION_KEYS, Atlas, Region
 from pde_sim.model.expression import parse
 from pde_sim.model.model import Invasion, Model
+from pde_sim.model.ode import MAX_ODE_STEPS, ODE_SOLVERS
 from pde_sim.runfile.limits import MAX_FRAMES
 from pde_sim.runfile.sizing import read_grid
 from pde_sim.runfile.source import Source
 from pde_sim.runfile.start import Outbreak, background, read_outbreaks, with_initial
 from pde_sim.runfile.values import Case, Epoch, plain_model, read_data, read_epochs, without_maps
-from pde_sim.solver.ode import MAX_ODE_STEPS, ODE_SOLVERS
 from pde_sim.solver.schemes import SOLVERS
 
 TOLERANCE = 0.05

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pde_sim.model.ode import integrate
 from pde_sim.progress import bar
 from pde_sim.runfile.plan import Plan
 from pde_sim.runfile.start import background
-from pde_sim.solver.ode import integrate
 from wavespeed.peak import peak
 
 _DRAWN = 2000

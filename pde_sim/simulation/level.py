@@ -6,9 +6,9 @@ from pde_sim.errors import ComputationError
 from pde_sim.grid import in_cells
 from pde_sim.landscape.population import on_grid
 from pde_sim.model.model import Model
+from pde_sim.model.ode import integrate
 from pde_sim.runfile.plan import Plan
 from pde_sim.runfile.start import background
-from pde_sim.solver.ode import integrate
 from wavespeed.dispersion import top_eigenvalue
 from wavespeed.peak import peak
 

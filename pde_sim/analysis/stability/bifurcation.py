@@ -131,6 +131,8 @@ class _Diagram:
         return None if top == 0 else bool(top < 0), bool(point.min() < 0)
 
     def split(self, curve: np.ndarray, kind: str, found: list[Threshold]) -> Iterator[Branch]:
+        from scipy.optimize import bisect
+
         characters = [self._character(point) for point in curve]
         lasts = [1 + self.span.share(threshold.value) for threshold in found]
 
@@ -140,10 +142,11 @@ class _Diagram:
             inside = [(s - a[-1]) / (b[-1] - a[-1]) for s in lasts if (s - a[-1]) * (s - b[-1]) < 0]
             if inside and kind == "disease-free":
                 return a + (b - a) * inside[0]
-            for _ in range(10):
-                middle = (a + b) / 2
-                a, b = (middle, b) if self._character(middle) == characters[i - 1] else (a, middle)
-            return a
+
+            def side(share: float) -> float:
+                return (self._character((1 - share) * a + share * b) == characters[i - 1]) - 0.5
+
+            return a + (b - a) * bisect(side, 0, 1, xtol=1e-3)
 
         for (stable, negative), group in groupby(range(len(curve)), characters.__getitem__):
             rows = list(group)

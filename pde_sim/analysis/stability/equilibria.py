@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pde_sim.analysis.stability.routh import RouthTable, routh_table
-from pde_sim.analysis.states.ahead import invader_slopes
 from pde_sim.analysis.states.newton import BLUR, Roots, distinct
 from pde_sim.analysis.states.residents import Residents
+from pde_sim.analysis.states.slopes import invader_slopes
 from pde_sim.analysis.states.steady import NEUTRAL, ORIGIN, Steady
 from pde_sim.errors import InputError
 from pde_sim.model.model import Invasion, Model

@@ -14,23 +14,11 @@ from sympy import ordered
 
 from pde_sim.analysis.states.choice import Choice, NoFront, choose, choose_many, plain_choices
 from pde_sim.analysis.states.residents import Residents
-from pde_sim.analysis.states.slopes import invader_jacobian, invader_slopes
+from pde_sim.analysis.states.slopes import invader_jacobian
 from pde_sim.analysis.states.steady import ORIGIN, emptied
 from pde_sim.errors import PdeSimError
 from pde_sim.model.model import Exprs, Invasion, Model, derivatives
 from wavespeed.spreading import feeding
-
-__all__ = [
-    "NoFront",
-    "choice_ahead",
-    "foresee",
-    "foreseen",
-    "invader_jacobian",
-    "invader_slopes",
-    "leading_edge",
-    "state_ahead",
-    "states_ahead",
-]
 
 _CHUNK = 50_000
 _Choices = dict[tuple[object, bytes], Choice]

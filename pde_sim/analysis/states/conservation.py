@@ -6,38 +6,20 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
+from pde_sim.model.flows import multiplied
 from pde_sim.model.model import Exprs, Model
-
-_MAX_TERMS = 200
-
-
-def terms(expr: sympy.Expr, symbols: tuple[sympy.Symbol, ...]) -> dict[sympy.Expr, sympy.Expr]:
-    """`expr` as {function of `symbols`: its coefficient}. Powers are not multiplied out."""
-    if not expr.has(*symbols):
-        return {sympy.S.One: expr}
-    if expr.is_Add:
-        pairs = [pair for arg in expr.args for pair in terms(arg, symbols).items()]
-    elif expr.is_Mul:
-        pairs = [(sympy.S.One, sympy.S.One)]
-        for arg in expr.args:
-            factor = terms(arg, symbols)
-            if len(pairs) * len(factor) > _MAX_TERMS:
-                factor = {arg: sympy.S.One}
-            pairs = [(u * v, a * b) for u, a in pairs for v, b in factor.items()]
-    else:
-        return {expr: sympy.S.One}
-    collected: dict[sympy.Expr, sympy.Expr] = {}
-    for shape, coefficient in pairs:
-        collected[shape] = collected.get(shape, sympy.S.Zero) + coefficient
-    return collected
 
 
 @lru_cache(maxsize=256)
 def _coefficients(rates: Exprs, symbols: tuple[sympy.Symbol, ...]) -> Exprs:
     """The coefficient of each function of the state in each rate, function after function."""
-    split = [terms(rate, symbols) for rate in rates]
-    shapes = dict.fromkeys(shape for rate in split for shape in rate)
-    return tuple(rate.get(shape, sympy.S.Zero) for shape in shapes for rate in split)
+    table: dict[sympy.Expr, list[sympy.Expr]] = {}
+    for row, rate in enumerate(rates):
+        # A factor such as (1 - p) stays whole, so that it is exactly 0 at p = 1.
+        for term in multiplied(rate, only=symbols):
+            coefficient, shape = term.as_independent(*symbols, as_Add=False)
+            table.setdefault(shape, [sympy.S.Zero] * len(rates))[row] += coefficient
+    return tuple(coefficient for column in table.values() for coefficient in column)
 
 
 def conserved(

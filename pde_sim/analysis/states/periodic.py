@@ -1,18 +1,27 @@
 """The state ahead of a front when the coefficients repeat in time or in space."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import sympy
 
 from pde_sim.analysis.states.ahead import state_ahead, states_ahead
-from pde_sim.errors import InputError
+from pde_sim.analysis.states.newton import newton
+from pde_sim.analysis.states.steady import Steady
+from pde_sim.errors import ComputationError, InputError
 from pde_sim.model.model import Invasion, Model
 from wavespeed.dispersion import LeadingEdge
 from wavespeed.spreading import UndecidedError
 
 Rest = Callable[[np.ndarray], np.ndarray]
 """The state ahead at an array of times or places, with the compartments along a new first axis."""
+
+# An orbit is closed if it returns to within this share of its size: 100 times the error per step.
+_CLOSED = 1e-9
+# The step of the differences for P's slopes. A smaller one would magnify the integrator's error.
+_NUDGE = 1e-4
 
 
 def repetition(model: Model) -> tuple[str, float] | None:
@@ -60,49 +69,50 @@ def resting(model: Model, invasion: Invasion, axis: str, nodes: np.ndarray) -> R
     flows = np.abs(np.nan_to_num(model.jacobian(state, **where))) @ np.abs(state)
     if np.all(np.abs(np.nan_to_num(model.rate(state, **where))) <= 1e-11 * flows.T):
         return lambda points: np.multiply.outer(state, np.ones_like(points))
-    residents = np.delete(np.arange(len(state)), model.indices(invasion.invaders))
     if axis == "t":
-        return _orbit(model, state, residents, nodes[-1])
+        return _orbit(model, invasion, state, nodes)
+    residents = np.delete(np.arange(len(state)), model.indices(invasion.invaders))
     steady = _steady(model, states_ahead(model, invasion, 0.0, centres, 0.0), residents, nodes)
     return lambda x: np.stack([np.interp(x, centres, row, period=nodes[-1]) for row in steady])
 
 
-def _orbit(model: Model, state: np.ndarray, residents: np.ndarray, period: float) -> Rest:
-    """The periodic solution: a few periods of settling, then Newton's method on the period map."""
-    from scipy.integrate import solve_ivp
+def _orbit(model: Model, invasion: Invasion, state: np.ndarray, nodes: np.ndarray) -> Rest:
+    """The solution of P(u) = u, where P carries the residents through one period.
 
-    scale = np.where(state != 0, np.abs(state), np.abs(state).max() or 1.0)[residents]
-    embed = np.eye(len(state))[:, residents] * scale
+    A few periods of settling come first. A conserved total takes the place of one equation.
+    """
+    from pde_sim.model.ode import integrate
 
-    def flow(start: np.ndarray) -> Any:
-        solution = solve_ivp(
-            lambda t, z: model.rate(embed @ z, t)[residents] / scale,
-            (0, period),
-            start,
-            method="LSODA",
-            rtol=1e-11,
-            atol=1e-13,
-            max_step=period / 64,
-            dense_output=True,
-        )
-        if not solution.success or not np.isfinite(solution.y).all():
-            raise UndecidedError("the state ahead of the front does not stay finite")
-        return solution
+    residents = Steady(model, invasion.invaders, np.outer([1, 0, 0], nodes))
+    rates = dict(zip(residents.symbols, residents.rates, strict=True))
+    alone = replace(model, rates=tuple(rates.get(u, sympy.S.Zero) for u in model.symbols))
+    scale = np.where(state != 0, np.abs(state), np.abs(state).max() or 1.0)[residents.present]
+    embed, one = np.eye(len(state))[:, residents.present] * scale, np.eye(len(scale))
 
-    start, one = state[residents] / scale, np.eye(len(residents))
-    for attempt in range(12):
-        solution = flow(start)
-        end = solution.y[:, -1]
-        if np.all(np.abs(end - start) <= 1e-9 * np.abs(solution.y).max(1) + 1e-12):
-            break
-        if attempt < 3:
-            start = end
-            continue
-        slopes = np.stack([(flow(start + 1e-4 * e).y[:, -1] - end) / 1e-4 for e in one], axis=1)
-        start = start - np.linalg.lstsq(slopes - one, end - start, rcond=1e-6)[0]
-    else:
+    def gap(start: np.ndarray) -> np.ndarray:
+        try:
+            path = integrate(alone, embed @ start, nodes).states[residents.present] / scale[:, None]
+        except ComputationError:
+            raise UndecidedError("the state ahead of the front does not stay finite") from None
+        change = path[:, -1] - start
+        return change * np.any(np.abs(change) > _CLOSED * (np.abs(path).max(1) + 1e-3))
+
+    def linearise(points: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if not (residual := gap(points[0])).any():
+            return residual[None], one[None]
+        slopes = np.transpose([gap(points[0] + _NUDGE * e) - residual for e in one]) / _NUDGE
+        slopes[np.abs(slopes) < 1e-6] = 0.0  # This much is the integrator's error.
+        residual[residents.redundant], slopes[residents.redundant] = 0.0, residents.laws * scale
+        return residual[None], slopes[None]
+
+    start = state[residents.present] / scale
+    for _ in range(3):
+        start = start + gap(start)
+    (start,) = newton(linearise, start[None], steps=9).points
+    if np.isnan(start).any():
         raise UndecidedError("the state ahead of the front does not settle into the given period")
-    return lambda t: (embed @ solution.sol(np.ravel(t) % period)).reshape(-1, *np.shape(t))
+    orbit = integrate(alone, embed @ start, nodes, dense=True).curve()
+    return lambda t: orbit(np.ravel(t) % nodes[-1]).reshape(-1, *np.shape(t))
 
 
 def _steady(

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pde_sim import ComputationError, load_model
+from pde_sim.model.ode import integrate
 from pde_sim.model.reader import parse_model
-from pde_sim.solver.ode import integrate
 
 
 def system(**equations):

@@ -1,15 +1,17 @@
 """The model with no space: adaptive integration with SciPy, or fixed-step Runge-Kutta."""
 
+from __future__ import annotations
+
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA
+from scipy.integrate import DOP853, LSODA, OdeSolution
 from scipy.optimize import brentq
 
 from pde_sim.errors import ComputationError
@@ -27,18 +29,8 @@ _ROUND_OFF = 1e-9
 """A value counts as negative below this share of the compartment's largest."""
 
 Curve = Callable[[np.ndarray | float], np.ndarray]
-Step = tuple[float, np.ndarray, Callable[[], Curve]]
+_Taken = tuple[float, np.ndarray, Callable[[], Curve]]
 """The time elapsed, the state, and a way to get the solution within the step just taken."""
-
-
-@dataclass(frozen=True)
-class Trajectory:
-    states: np.ndarray
-    """Shape (compartments, times)."""
-    negative: dict[str, float]
-    """When each compartment that turns negative first does so."""
-    steps: list[tuple[np.ndarray, np.ndarray]]
-    """For each stretch between jumps in the forcing, the solver's own times and states."""
 
 
 class _Stuck(Exception):
@@ -53,25 +45,27 @@ def integrate(
     solver: str = "tuned",
     step: float | None = None,
     place: tuple[float, float] = (0.0, 0.0),
+    dense: bool = False,
 ) -> Trajectory:
     """The solution at increasing `times`, from `state` at the first. `rk4` needs a `step`.
 
-    The steps taken do not depend on the times between the first and the last.
+    The steps taken do not depend on the times between the first and the last. With `dense`,
+    the solution within every step is kept, for `Trajectory.curve`.
     """
     start, stop = float(times[0]), float(times[-1])
     changes = Forcing(model, *place).changes(start, stop)
-    course = _Course(model, np.array(state, float), times)
+    course = Trajectory(model, np.array(state, float), times, dense)
     for first, last in pairwise(changes.stops(start, stop, step).tolist()):
         problem = _Problem(model, course.state, first, last - first, place)
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="scipy.integrate")
             _solve(course, problem, solver, step, first - start)
         course.join(last, jumps=last == stop or last in changes.jumps)
-    return Trajectory(course.states, course.negative, course.steps)
+    return course
 
 
 def _solve(
-    course: "_Course", problem: "_Problem", solver: str, step: float | None, done: float
+    course: Trajectory, problem: _Problem, solver: str, step: float | None, done: float
 ) -> None:
     try:
         if solver == "rk4":
@@ -127,7 +121,7 @@ class _Problem:
         return np.where(sizes > 0, sizes, min(others[others > 0], default=1.0))
 
 
-def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[Step]:
+def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[_Taken]:
     """Steps under error control.
 
     Strict control is purely relative, because an infection can return from 1e-100 of its peak.
@@ -142,11 +136,9 @@ def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[Step]:
     if "t" in problem.model.varies:
         ends = problem.start, problem.start + problem.span
         coming = supply(problem.model, state[:, None], *ends, *problem.place)
+    method = partial(LSODA, jac=problem.jacobian) if name == "tuned" else DOP853
     for _ in range(MAX_ODE_STEPS // 20 if strict else MAX_ODE_STEPS):
         if solver is None:
-            method, options = (
-                (LSODA, {"jac": problem.jacobian}) if name == "tuned" else (DOP853, {})
-            )
             solver = method(
                 problem.rate,
                 elapsed,
@@ -156,7 +148,6 @@ def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[Step]:
                 atol=np.where(floored, floor, _UNDERFLOW) + _RELATIVE * coming,
                 first_step=min(first, problem.span - elapsed),
                 max_step=problem.span / 4 if "t" in problem.model.varies else np.inf,
-                **options,
             )
         solver.step()
         stalled = stalled + 1 if solver.t - elapsed <= 1e-13 * elapsed else 0
@@ -172,53 +163,69 @@ def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[Step]:
     raise _Stuck(elapsed, state, exhausted=True)
 
 
-def _fixed(problem: _Problem, step: float, done: float) -> Iterator[Step]:
+def _fixed(problem: _Problem, step: float, done: float) -> Iterator[_Taken]:
     """Classical Runge-Kutta steps that end on multiples of `step`, of which `done` has passed."""
     first = math.floor(done / step + 1e-9) + 1
     count = max(first, math.ceil((done + problem.span) / step - 1e-9))
     t, u = 0.0, problem.state
-    k1 = problem.rate(t, u)
     for index in range(first, count + 1):
         later = problem.span if index == count else index * step - done
-        h = later - t
-        k2 = problem.rate(t + h / 2, u + h / 2 * k1)
-        k3 = problem.rate(t + h / 2, u + h / 2 * k2)
-        k4 = problem.rate(later, u + h * k3)
-        new = u + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+        new = rk4_step(problem.rate, u, later - t, (t, t + (later - t) / 2, later))
         if not np.isfinite(new).all():
             raise _Stuck(t, u)
-        slope = problem.rate(later, new)
-        yield later, new, _hermite(t, h, (u, h * k1, new, h * slope))
-        t, u, k1 = later, new, slope
+        yield later, new, partial(_hermite, problem, t, u, later, new)
+        t, u = later, new
 
 
-def _hermite(t: float, h: float, ends: tuple[np.ndarray, ...]) -> Callable[[], Curve]:
+def rk4_step(
+    rate: Callable[[Any, np.ndarray], np.ndarray], u: np.ndarray, h: float, inputs: Iterable[Any]
+) -> np.ndarray:
+    """One classical Runge-Kutta step of u' = rate(input, u), with an error of order h⁵.
+
+    `inputs` are those at its start, middle and end: the time, or whatever else drives the rate.
+    """
+    start, middle, end = inputs
+    k1 = rate(start, u)
+    k2 = rate(middle, u + h / 2 * k1)
+    k3 = rate(middle, u + h / 2 * k2)
+    k4 = rate(end, u + h * k3)
+    return u + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+
+
+def _hermite(problem: _Problem, t: float, u: np.ndarray, later: float, new: np.ndarray) -> Curve:
     """The cubic through the values and slopes at both ends of a step."""
+    h = later - t
+    ends = np.transpose([u, h * problem.rate(t, u), new, h * problem.rate(later, new)])
 
     def curve(times: np.ndarray | float) -> np.ndarray:
         s = (times - t) / h
         basis = [(1 + 2 * s) * (1 - s) ** 2, s * (1 - s) ** 2, s**2 * (3 - 2 * s), s**2 * (s - 1)]
-        return np.transpose(ends) @ np.array(basis)
+        return ends @ np.array(basis)
 
-    return lambda: curve
+    return curve
 
 
-class _Course:
+class Trajectory:
     """The solution so far: at the times that were asked for, and at the solver's own."""
 
-    def __init__(self, model: Model, state: np.ndarray, times: np.ndarray) -> None:
-        self.model, self.state, self.times = model, state, times
+    def __init__(self, model: Model, state: np.ndarray, times: np.ndarray, dense: bool) -> None:
+        self.model, self.state, self.times, self.dense = model, state, times, dense
+        self._curves: dict[float, Curve] = {}
         self.states = np.empty((len(state), len(times)))
+        """Shape (compartments, times)."""
         self.states[:, 0] = state
         self.negative: dict[str, float] = {}
+        """When each compartment that turns negative first does so."""
         self.steps: list[tuple[np.ndarray, np.ndarray]] = []
+        """For each stretch between jumps in the forcing, the solver's own times and states."""
         self._peaks, self._filled = np.abs(state), 1
         self._rows = [(float(times[0]), state)]
 
-    def follow(self, problem: _Problem, steps: Iterator[Step]) -> None:
+    def follow(self, problem: _Problem, steps: Iterator[_Taken]) -> None:
         """Take in one stretch. If its steps fail, nothing of it is kept."""
         times, names, before, earlier = self.times, self.model.compartments, self.state, 0.0
         filled, peaks, negative, rows = self._filled, self._peaks, dict(self.negative), []
+        curves: dict[float, Curve] = {}
         crossings, unreported = np.zeros(len(names)), ~np.isin(names, list(negative))
         for elapsed, state, solution in steps:
             now = problem.start + elapsed
@@ -230,15 +237,21 @@ class _Course:
             if (below := (state < 0) & unreported).any():
                 for index in np.flatnonzero(below & (before >= 0)):
                     crossings[index] = _crossing(solution(), int(index), earlier, elapsed)
-                for index in np.flatnonzero(
-                    below & (state < -_ROUND_OFF * peaks - 1e6 * _UNDERFLOW)
-                ):
+                clearly = state < -_ROUND_OFF * peaks - 1e6 * _UNDERFLOW
+                for index in np.flatnonzero(below & clearly):
                     unreported[index] = False
                     negative[names[index]] = float(problem.start + crossings[index])
             rows.append((now, state))
+            if self.dense and now > problem.start + earlier and now not in self._curves:
+                curves[now] = partial(lambda c, t: c(t - problem.start), solution())
             earlier, before = elapsed, state
         self.state, self._filled, self._peaks, self.negative = before, filled, peaks, negative
         self._rows += rows
+        self._curves |= curves
+
+    def curve(self) -> Curve:
+        """The solution at any times, if it was asked to be `dense`."""
+        return OdeSolution([self.times[0], *self._curves], list(self._curves.values()))
 
     def join(self, t: float, jumps: bool) -> None:
         """End a stretch at exactly `t`."""
