@@ -1,4 +1,8 @@
-"""The highest point of a smooth curve, from samples that resolve it."""
+"""The highest point of a smooth curve, from samples that resolve it.
+
+The largest sample misses the top by up to u''·h²/8, and its time by h/2, where h is the spacing.
+So a polynomial is passed through the samples around it, and the root of its derivative is taken.
+"""
 
 import numpy as np
 from numpy.polynomial import Polynomial

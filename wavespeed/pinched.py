@@ -3,15 +3,23 @@
 A branch s(ν) of the dispersion relation, with ν complex, has a double root in the frame of
 speed c where s'(ν) = c. It is marginal where Re s = c·Re ν. It counts only if it is pinched:
 as the growth rate rises, its two roots ν leave towards opposite ends of the real axis.
+
+This is the criterion of Briggs and Bers, as van Saarloos applies it to fronts. With a negative
+coupling the fastest tail can oscillate, and min s(λ)/λ over real λ then gives a wrong speed.
 """
 
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
 
 from wavespeed.dispersion import LeadingEdge, Spread, least_speed
 
+# In units of the typical decay rate. They only place the search, so 40 to a factor of ten trade its
+# time against missing a narrow peak.
 _WAVENUMBERS = np.concatenate([[0.0], np.geomspace(1e-2, 1e2, 161)])
+# A first step of about 0.4 stays on its branch. A search that takes longer is left to other starts.
+_SEARCH = {"factor": 0.3, "diag": (1, 1), "xtol": 1e-12, "maxfev": 80}
 
 
 def envelope(edge: LeadingEdge, decay: np.ndarray) -> np.ndarray:
@@ -58,24 +66,25 @@ def _branch(edge: LeadingEdge, decay: complex, near: complex) -> tuple[complex, 
 def _saddle(
     edge: LeadingEdge, decay: complex, rate: complex
 ) -> tuple[float, complex, complex] | None:
-    """Newton's method for a marginal double root: its speed, ν and s."""
-    try:
-        for _ in range(40):
-            rate, slope = _branch(edge, decay, rate)
-            nudge = 1e-6 * abs(decay)
-            bend = (_branch(edge, decay + nudge, rate + slope * nudge)[1] - slope) / nudge
-            residual = [slope.imag, rate.real - slope.real * decay.real]
-            derivative = [
-                [bend.imag, bend.real],
-                [-bend.real * decay.real, bend.imag * decay.real - slope.imag],
-            ]
-            step = -complex(*np.linalg.solve(derivative, residual))
-            if abs(step) < 1e-10 * abs(decay):
-                return float(rate.real / decay.real), decay, rate
-            step *= min(1.0, 0.4 * decay.real / abs(step))
-            decay, rate = decay + step, rate + slope * step
-    except np.linalg.LinAlgError:
-        pass
+    """The marginal double root near a start: its speed, ν and s. None if the search fails.
+
+    Powell's method keeps its steps short, so that s can be followed along one branch. The unknowns
+    are 1 + ln(Re ν/its start) and 1 + Im ν/Re ν: free of units, and near 1, as its steps expect.
+    """
+    from scipy.optimize import root
+
+    unit, slope = decay.real, 0j
+
+    def residual(point: np.ndarray) -> tuple[float, float]:
+        nonlocal decay, rate, slope
+        before, decay = decay, unit * np.exp(point[0] - 1) * complex(1, point[1] - 1)
+        rate, slope = _branch(edge, decay, rate + slope * (decay - before))
+        return slope.imag, rate.real / decay.real - slope.real
+
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        found = root(residual, [1, 1 + decay.imag / unit], options=_SEARCH)
+        if np.hypot(*residual(found.x)) < 1e-9 * (abs(slope) + edge.diffusion.max() * abs(decay)):
+            return float(rate.real / decay.real), decay, rate
     return None
 
 

@@ -1,18 +1,22 @@
-"""Where a front is, to a small part of a cell."""
+"""Where a front is, to a small part of a cell.
+
+The position x solves p(x) = 0, where p is the polynomial through ln(u/level) in the nearest cells.
+A leading edge is close to an exponential, so its logarithm is nearly straight. A straight line
+through u itself errs by an amount that swings as the front crosses each cell, and a fit of the
+speed would take that ripple for motion.
+"""
 
 from functools import reduce
 
 import numpy as np
 from scipy.optimize import brentq
 
+# More cells raise the order of the error, but reach further into a front that is only a few wide.
 _POINTS = 8
 
 
 def front_position(values: np.ndarray, level: float, spacing: float) -> float:
-    """The last place at which `values` fall through `level`; values[0] is at 0. NaN if none.
-
-    The logarithm is interpolated, as a leading edge is close to an exponential.
-    """
+    """The last place at which `values` fall through `level`; values[0] is at 0. NaN if none."""
     above = np.flatnonzero(values >= level)
     if len(above) == 0 or above[-1] == len(values) - 1:
         return np.nan

@@ -4,6 +4,9 @@ Each irreducible group admits, at speed c, the tails whose decay rates λ have s
 cannot decay faster than one that feeds it. The speed is the least c at which every group
 upstream of the tracked compartment admits a tail. This keeps the double roots that reach the
 tracked front, and drops those that only a growing wake could excite (Holzer, arXiv:1409.8641).
+
+One minimum of s(λ)/λ for the whole matrix would credit the tracked compartment with the speed of
+invaders that never reach it.
 """
 
 from dataclasses import dataclass
@@ -18,6 +21,8 @@ from wavespeed.pinched import envelope, pinched_spread
 # How far to look for the end of the admitted tails, in factors of e. Near ones come first, as s(λ)
 # can overflow far out. Beyond the last, 1e13 times away, an end is as good as 0 or infinity.
 _REACHES = np.array([1, 4, 15, 22, 30])
+# A growth rate below this share of the fastest rate is round-off in the eigenvalue: R0 is 1.
+_NO_GROWTH = 1e-13
 
 
 class Edge(Protocol):
@@ -144,7 +149,7 @@ def _group(edge: Edge) -> _Group:
         raise UndecidedError("the coefficients are periodic and one invader suppresses another")
     growth = float(relation(np.array(0.0)))
     rate = float(np.abs(np.diagonal(edge.jacobian, axis1=-1, axis2=-2)).max())
-    if abs(growth) <= 1e-13 * rate:
+    if abs(growth) <= _NO_GROWTH * rate:
         growth = 0.0
     guess = float(edge.typical_decay(abs(growth) or rate))
     spread: Spread | None = Spread(0.0, None, growth)

@@ -1,4 +1,9 @@
-"""Where a function of one parameter passes through zero."""
+"""Where a function of one parameter passes through zero.
+
+The function is sampled over the range, and each change of sign is closed in on by Brent's method.
+Signs alone miss a zero beside a stretch where the function is undefined, and a pair of zeros
+between two samples. So the edge of each gap is bisected, and each dip towards 0 is minimised.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -9,6 +14,10 @@ from pde_sim.inputs.ranges import Span
 
 Function = Callable[[float], float]
 """NaN where it is not defined."""
+
+# At a true zero, less than this share of the change across the bracket is left; at a jump, more. It
+# leaves room for functions that are known to about seven digits.
+_CONTINUOUS = 1e-4
 
 
 def sampled(function: Function, span: Span, count: int) -> dict[float, float]:
@@ -59,6 +68,6 @@ def crossings(function: Function, samples: dict[float, float], jumps: bool = Fal
             )
         except (ValueError, RuntimeError):  # The function is undefined somewhere in between.
             continue
-        if jumps or abs(function(zero)) <= 1e-4 * abs(after - before):
+        if jumps or abs(function(zero)) <= _CONTINUOUS * abs(after - before):
             zeros.add(float(f"{zero:.13g}"))
     return sorted(zeros)

@@ -12,7 +12,11 @@ from wavespeed.dispersion import top_eigenvalue
 # another has shrunk by the second. The published starts of the built-in models reach 3 and 7.
 _FAR = 4.0
 _SHRUNK = 10.0
+# As many as fit in a sentence.
 _MOST_RIVALS = 3
+# A state far from [initial] earns a warning if the growth rate differs by this share, which is
+# about 12% in the speed. Less would warn of residents that hardly touch the invaders.
+_MATTERS = 0.25
 
 
 def doubts(
@@ -35,10 +39,11 @@ def _about_state(model: Model, invasion: Invasion, choice: Choice) -> str | None
     names = [name for name in model.compartments if name not in invasion.invaders]
     point, rivals, reference = choice
     given = [name in invasion.ahead for name in names]
-    # `ahead` rules out a rival only if it names a compartment in which the two differ.
-    differs = np.abs(rivals - point) > 1e-6 * (np.abs(rivals) + np.abs(point))
-    rivals = rivals[differs.any(axis=1) & ~differs[:, given].any(axis=1)]
     key = f"invasions.{invasion.name}.ahead"
+    if len(rivals):
+        # `ahead` rules out a rival only if it names a compartment in which the two differ.
+        differs = np.abs(rivals - point) > 1e-6 * (np.abs(rivals) + np.abs(point))
+        rivals = rivals[differs.any(axis=1) & ~differs[:, given].any(axis=1)]
     if len(rivals):
         others = "; ".join(listed(names, rival) for rival in rivals[:_MOST_RIVALS])
         column = int(np.abs(rivals[0] - point).argmax())
@@ -67,8 +72,10 @@ def _about_state(model: Model, invasion: Invasion, choice: Choice) -> str | None
 
 
 def _matters(model: Model, invasion: Invasion, *points: np.ndarray) -> bool:
-    """Whether the invaders' growth rate differs by a quarter between two sets of residents."""
-    states = np.zeros((len(model.compartments), 2))
-    states[[name not in invasion.invaders for name in model.compartments]] = np.transpose(points)
-    one, other = top_eigenvalue(np.nan_to_num(invader_jacobian(model, invasion, states)))
-    return bool(abs(one - other) > 0.25 * abs(other))
+    """Whether the invaders' growth rate differs much between two sets of residents."""
+    states = np.zeros((2, len(model.compartments)))
+    states[:, [name not in invasion.invaders for name in model.compartments]] = points
+    # NumPy is quicker on two single states than on an array of two.
+    jacobians = np.array([invader_jacobian(model, invasion, state) for state in states])
+    one, other = top_eigenvalue(np.where(np.isfinite(jacobians), jacobians, 0.0))
+    return bool(abs(one - other) > _MATTERS * abs(other))

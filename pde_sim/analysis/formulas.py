@@ -1,4 +1,12 @@
-"""R0, the speed and the state ahead as formulas. This can take any time: run it under a limit."""
+"""R0, the speed and the state ahead as formulas. This can take any time: run it under a limit.
+
+With f the invaders' rates and D and v their diffusivity and drift,
+
+    R0 = ρ(F V⁻¹)        c* = 2·√(D·∂f/∂u) + v, for one invader (Fisher; Kolmogorov and others)
+
+Symbolic algebra can pick the wrong root or branch. So the state ahead, the growth rate and R0 are
+each shown only if they give the number that was found without it.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -15,6 +23,9 @@ from pde_sim.model.model import Exprs, Invasion, Model, derivatives
 
 _LONGEST = 400
 """A formula with more operations than this helps nobody."""
+
+# A formula must match its number this closely: well above round-off, and below a wrong branch.
+_AGREES = 1e-8
 
 
 @dataclass(frozen=True)
@@ -117,7 +128,7 @@ class _Linearised:
     def _equals(self, expr: sympy.Expr, value: float, size: float = 0.0) -> bool:
         numbers = {name: sympy.Float(number, 30) for name, number in self.numbers.items()}
         try:
-            return abs(complex(expr.xreplace(numbers)) - value) <= 1e-8 * (abs(value) or size)
+            return abs(complex(expr.xreplace(numbers)) - value) <= _AGREES * (abs(value) or size)
         except (TypeError, ValueError, ArithmeticError):
             return False
 

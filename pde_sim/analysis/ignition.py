@@ -21,6 +21,9 @@ _AMOUNTS = np.geomspace(1e-12, 1e12, 481)
 _BOUNDED = 1e4
 # For u·(1 - u)·(u - a), the slope is positive up to between 2/3 and 1, and the front is 1 high.
 _PAST = 1.4
+# A release that must clear a threshold is made this much larger. More is surer to ignite, but
+# stiffer to simulate.
+_LARGER = 4
 
 
 def large_releases(model: Model, invasion: Invasion) -> tuple[np.ndarray, ...]:
@@ -79,7 +82,7 @@ def _igniting(model: Model, invasion: Invasion, state: np.ndarray) -> list[np.nd
             continue
         onset = int(grows.argmax())
         low, high = amounts[onset], amounts[onset + np.append(grows[onset:], False).argmin() - 1]
-        amount = _PAST * high if high < _BOUNDED * low else max(size, 4 * low)
+        amount = _PAST * high if high < _BOUNDED * low else max(size, _LARGER * low)
         first.append(state + amount * ray)
-        second.append(state + 4 * amount * ray)
+        second.append(state + _LARGER * amount * ray)
     return first + second

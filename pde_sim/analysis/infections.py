@@ -24,6 +24,10 @@ from pde_sim.analysis.pieces import Piece, Pieces, pieces
 from pde_sim.analysis.states.slopes import invader_slopes
 from pde_sim.model.model import Exprs, Invasion, Model, derivatives
 
+# A gain and a loss within this share are one flow. It forgives rates typed to four digits, at the
+# price of reading a gain that is only just larger than its loss as progression.
+_SLACK = 1e-3
+
 
 class Split(NamedTuple):
     infections: Exprs
@@ -91,7 +95,7 @@ class _Reading:
                 self._between(row, source, entry)
         for u in found.invaders:
             onward = {p for p in self.moved if self.source[p] == u}
-            if self.total(onward) > 1.001 * self.lost(u):
+            if self.total(onward) > (1 + _SLACK) * self.lost(u):
                 self.shed |= {p for p in onward if not self.handed_on(p)} or onward
 
     def sign(self, p: Piece) -> float:
@@ -121,7 +125,9 @@ class _Reading:
 
     def drawn(self, p: Piece) -> bool:
         """Whether a gain is taken from a resident that it names."""
-        return any(self.weight(r, p.shape) <= -0.999 * self._coefficients[p] for r in p.residents)
+        return any(
+            self.weight(r, p.shape) <= (_SLACK - 1) * self._coefficients[p] for r in p.residents
+        )
 
     def handed_on(self, p: Piece) -> bool:
         """Whether the source of a gain has a loss of that shape through the same parameters."""
@@ -130,7 +136,7 @@ class _Reading:
             q.shape == p.shape
             and q.names
             and q.names <= p.names
-            and abs(self.slope[p]) <= 1.001 * abs(self.slope[q])
+            and abs(self.slope[p]) <= (1 + _SLACK) * abs(self.slope[q])
             for q in losses
         )
 
@@ -240,7 +246,7 @@ class _Reading:
             contacts = []
         self.new.update(contacts)
         # b·I·(1 - V) infects a vector, but g·A·(1 - M/K) lets a larva emerge.
-        if not certain and 0 < self.total(contacts) < 0.999 * self.lost(source):
+        if not certain and 0 < self.total(contacts) < (1 - _SLACK) * self.lost(source):
             self.doubtful.update(contacts)
         rest = [p for p in linear if p not in contacts]
         if any(p in self.new for p in entry):

@@ -1,4 +1,8 @@
-"""The rates of a model multiplied out, so that brackets play no part in how they are read."""
+"""The rates of a model multiplied out, so that brackets play no part in how they are read.
+
+beta·(1 - I - R)·I becomes beta·I, -beta·I² and -beta·R·I, each a coefficient of parameters times a
+shape of compartments. Read as written, the two spellings could give two values of R0.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,6 +1,11 @@
 """The basic reproduction number: the spectral radius of the next-generation matrix F V⁻¹.
 
 F holds the slopes of the new infections at the state ahead, and F - V is the invaders' Jacobian.
+
+Entry (i, j) of F V⁻¹ counts the new infections of kind i that one of kind j causes in its lifetime
+(Diekmann, Heesterbeek and Metz; van den Driessche and Watmough). R0 > 1 exactly when F - V has a
+growing mode, provided that F ≥ 0 and that V is an M-matrix: without new infections, the invaders
+die out. Otherwise the radius is no threshold, so both are checked before a number is given.
 """
 
 from collections.abc import Iterable
@@ -19,6 +24,7 @@ from pde_sim.analysis.states.slopes import invader_jacobian, invader_slopes
 from pde_sim.model.model import Exprs, Invasion, Model
 from wavespeed.dispersion import top_eigenvalue
 
+# Places at a time: trades the memory for their matrices against the overhead of each pass.
 _CHUNK = 100_000
 
 

@@ -1,4 +1,12 @@
-"""Normalised sensitivity indices: (p/Q)·∂Q/∂p, the per cent change in Q per per cent of p."""
+"""Normalised sensitivity indices: (p/Q)·∂Q/∂p, the per cent change in Q per per cent of p.
+
+The index (as Chitnis, Hyman and Cushing use it for R0) is taken by a central difference:
+
+    (Q(p·(1 + h)) - Q(p·(1 - h))) / (2·h·Q(p))
+
+At a corner, such as a threshold, that is the mean of two slopes and true of neither side. So the
+second difference must be small too, and h shrinks until it is.
+"""
 
 from collections.abc import Callable
 
@@ -6,6 +14,10 @@ from pde_sim.errors import PdeSimError
 from pde_sim.model.model import Model
 
 Quantity = Callable[[Model], float | None]
+# The first h, about the cube root of round-off, is the most accurate. The rest avoid a corner.
+_STEPS = (1e-5, 1e-7, 1e-9)
+# The same balance for a quantity with seven digits.
+_ROUGH_STEPS = (3e-3,)
 
 
 def sensitivities(model: Model, quantity: Quantity, rough: bool = False) -> dict[str, float | None]:
@@ -19,7 +31,7 @@ def sensitivities(model: Model, quantity: Quantity, rough: bool = False) -> dict
         return {}
 
     def index(name: str, value: float) -> float | None:
-        for step in (3e-3,) if rough else (1e-5, 1e-7, 1e-9):
+        for step in _ROUGH_STEPS if rough else _STEPS:
             try:
                 below, above = (
                     quantity(model.with_parameters(**{name: value * (1 + sign * step)}))

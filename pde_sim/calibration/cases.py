@@ -13,10 +13,12 @@ from pde_sim.errors import InputError
 from pde_sim.inputs.tables import Records, read_table
 
 EXAMPLE = "synthetic-cases"
+# The fewest points that determine a cubic.
 MIN_WEEKS = 4
 # Calendars that restart on 1 January stretch a week to 8 or 9 days. Holidays shift a report.
 _WEEK_DAYS = range(5, 10)
 _CASES = re.compile(r"case|kasus|caso|f[aä]lle|\bcas\b", re.IGNORECASE)
+# Codes that weather records often use for a missing value.
 _STAND_INS = (-9999, -999, -99.9, 8888, 9999)
 
 

@@ -9,6 +9,8 @@ from pde_sim.calibration.cases import Weekly
 from pde_sim.calibration.regression import Regression
 from pde_sim.calibration.scores import Agreement
 
+# The estimate is made to reproduce the smoothed cases, so R² should be all but 1. A higher bar
+# would warn of misfits too small to see in the plot.
 _CONSISTENT_R2 = 0.99
 
 

@@ -1,4 +1,11 @@
-"""A model's equations with one parameter left free, and how to run them on weekly values."""
+"""A model's equations with one parameter left free, and how to run them on weekly values.
+
+    u' = f(u, p(t)),    with p(t) the monotone cubics through the weekly values
+
+The classical Runge-Kutta method is run with ever half the step. Its error falls 16-fold each time,
+so that of the finer run is 1/15 of the difference (Richardson). Without that check, the error of
+the steps would be blamed on the estimate.
+"""
 
 from collections.abc import Callable
 
@@ -12,7 +19,9 @@ from pde_sim.model.functions import symbol
 from pde_sim.model.model import Model
 from pde_sim.model.ode import rk4_step
 
+# A rate that needs more steps than the last comes from a faulty estimate, and is reported.
 _STEPS_PER_WEEK = (2, 4, 8, 16, 32, 64, 128)
+# As a share of the peak: far below the noise of any count of cases.
 _TOLERANCE = 1e-4
 
 

@@ -1,4 +1,13 @@
-"""The value of the free parameter that makes the model follow the cases, week by week."""
+"""The value of the free parameter that makes the model follow the cases, week by week.
+
+With I(t) a curve through the cases, each week's p solves
+
+    f_I(u(t), p) = I'(t)
+
+by Brent's method, while the other compartments follow their own equations. So no form is assumed
+for p(t). The price is a derivative of data, which magnifies noise: the cases are smoothed first.
+A week with no positive root is given a reason, and no value.
+"""
 
 from dataclasses import dataclass
 
@@ -106,6 +115,7 @@ def _root(dynamics: Dynamics, state: np.ndarray, slope: float) -> float | str:
     if change(0.0) >= slope:
         return TOO_STEEP
     low, high = 0.0, abs(dynamics.model.values[dynamics.parameter]) or 1.0
+    # The search ends at 4¹⁹, about 3e11, times the model's own value.
     for _ in range(20):
         if change(high) >= slope:
             return brentq(lambda value: change(value) - slope, low, high, xtol=1e-14 * high)

@@ -1,4 +1,11 @@
-"""Support vector regression of the estimate on climate, scored on a later period."""
+"""Support vector regression of the estimate on climate, scored on a later period.
+
+    p(t) ≈ b + Σ a_i·exp(-gamma·|z(t) - z_i|²)
+
+where z holds the standardised climate at each lag (Vapnik's method, from scikit-learn). Adjacent
+weeks are alike, so a test on weeks drawn at random would flatter it. Climate also follows the
+seasons, so the fit is set against the mean for each week of the year, which needs no climate.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,6 +21,7 @@ from pde_sim.calibration.seasons import WEEKS, week_of_year
 from pde_sim.calibration.smoothing import Smoothing
 from pde_sim.errors import InputError, require_extra
 
+# Trades a score that rests on very few weeks against refusing a short series.
 MIN_TEST_WEEKS = 8
 
 

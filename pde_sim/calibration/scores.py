@@ -1,4 +1,7 @@
-"""How closely one weekly series follows another."""
+"""How closely one weekly series follows another.
+
+RMSE = √mean((truth - guess)²)        R² = 1 - RMSE²/variance(truth)
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""What the estimate means for spread: R0 and the wave speed, by week and by week of the year."""
+"""What the estimate means for spread: R0 and the wave speed, by week and by week of the year.
+
+Each week's value is frozen, as if it lasted. These are not the R0 and speed of the seasonal model,
+which depend on the whole year at once and are not the means of the weekly ones.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,10 @@
-"""Smoothing by a weighted sum of Gaussian kernels."""
+"""Smoothing by a weighted sum of Gaussian kernels.
+
+    smooth = Σ weight_k·(G(σ_k) * cases)
+
+The inversion differentiates the cases, so their noise would swamp the estimate. A wider kernel
+removes more of it, but also lowers and widens a true peak.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from pde_sim.errors import InputError
 
+# Ten years, in weeks. It only bounds the work that a mistyped width can cause.
 MAX_SIGMA = 520
 
 

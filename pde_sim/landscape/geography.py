@@ -1,4 +1,8 @@
-"""GeoJSON polygons in longitude and latitude, and their projection to the model's lengths."""
+"""GeoJSON polygons in longitude and latitude, and their projection to the model's lengths.
+
+The projection is Lambert's azimuthal equal-area one, centred on the outline. Degrees will not do as
+lengths: one of longitude shrinks with cos(latitude), which would bend every speed and density.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +18,7 @@ from pde_sim.errors import InputError, require_extra
 from pde_sim.grid import Grid
 from pde_sim.inputs.text import read_text
 
+# Parsed JSON takes many times its size in memory. This trades that against very detailed outlines.
 MAX_FILE_BYTES = 100_000_000
 
 _METRES = {

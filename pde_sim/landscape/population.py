@@ -13,6 +13,7 @@ from pde_sim.model.flows import groups
 from pde_sim.model.functions import symbol
 from pde_sim.model.model import Model
 
+# Totals this close are equal: far above round-off, and too close to agree by chance.
 _ALIKE = 1e-6
 
 

@@ -1,4 +1,8 @@
-"""A parameter that follows a column of a table in time."""
+"""A parameter that follows a column of a table in time.
+
+Rows are joined by monotone cubics (PCHIP, after Fritsch and Carlson). An ordinary spline overshoots
+and can make a rate negative; straight lines put a kink at every row.
+"""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -1,4 +1,13 @@
-"""Speeds from arrival times, and arrival times from speeds."""
+"""Speeds from arrival times, and arrival times from speeds.
+
+Both rest on the eikonal equation for the arrival time T of a front with local speed c:
+
+    |grad T| = 1/c
+
+It is solved as a shortest path between cells, by Dijkstra's method. Straight-line distance over a
+mean speed would ignore that a front goes round water and hurries through good habitat. The equation
+itself ignores curvature and the time that a front takes to form.
+"""
 
 import numpy as np
 from scipy.ndimage import uniform_filter

@@ -1,4 +1,8 @@
-"""Flows between compartments: what one loses, another gains."""
+"""Flows between compartments: what one loses, another gains.
+
+A flow is a term that appears with opposite signs in two rates, as beta·S·I does. Brackets can hide
+it, so rates are multiplied out first. Conserved totals and new infections are read the same way.
+"""
 
 from collections.abc import Mapping
 from itertools import product

@@ -1,4 +1,15 @@
-"""The model with no space: adaptive integration with SciPy, or fixed-step Runge-Kutta."""
+"""The model with no space, u' = f(u, t): adaptive integration with SciPy, or fixed steps.
+
+The default is LSODA (Hindmarsh and Petzold), which turns from Adams to backward differences when
+the model is stiff. `runge-kutta` is Dormand and Prince's method of order 8, and `rk4` the classical
+one. An adaptive step is accepted if, in each compartment,
+
+    |error| ≤ rtol·|u| + atol
+
+With a usual atol, an infection that falls to 1e-30 between two epidemics is noise, and returns at
+the wrong time or negative. So atol is all but 0 here. Steps also end wherever a coefficient jumps
+or pulses (see `forcing`), as a solver at rest would stride over a short campaign.
+"""
 
 from __future__ import annotations
 
@@ -21,9 +32,12 @@ from pde_sim.model.functions import T, X, Y, symbol
 from pde_sim.model.model import Model
 
 ODE_SOLVERS = ("tuned", "runge-kutta", "rk4")
+# Trades the longest run that can finish against the wait before a hopeless one is refused.
 MAX_ODE_STEPS = 2_000_000
 
+# The error per step. It adds up over a run, and the tests hold the sum to 1e-8.
 _RELATIVE = 1e-11
+# The least atol: near the smallest float, 1e-308, with room for the solver to divide by it.
 _UNDERFLOW = 1e-280
 _ROUND_OFF = 1e-9
 """A value counts as negative below this share of the compartment's largest."""
@@ -31,6 +45,10 @@ _ROUND_OFF = 1e-9
 Curve = Callable[[np.ndarray | float], np.ndarray]
 _Taken = tuple[float, np.ndarray, Callable[[], Curve]]
 """The time elapsed, the state, and a way to get the solution within the step just taken."""
+
+# Steps in a row that barely advance the time. Fewer give up on a steep but finite change; more take
+# longer to report a rate that jumps without end.
+_MOST_STALLS = 500
 
 
 class _Stuck(Exception):
@@ -151,7 +169,7 @@ def _adaptive(problem: _Problem, name: str, strict: bool) -> Iterator[_Taken]:
             )
         solver.step()
         stalled = stalled + 1 if solver.t - elapsed <= 1e-13 * elapsed else 0
-        if solver.status == "failed" or stalled > 500 or not np.isfinite(solver.y).all():
+        if solver.status == "failed" or stalled > _MOST_STALLS or not np.isfinite(solver.y).all():
             raise _Stuck(elapsed, state)
         first = solver.t - elapsed or first
         elapsed, state = solver.t, solver.y.copy()

@@ -12,7 +12,7 @@ def seasonal(**equations):
         '[initial]\nS = 1\n[invasions.disease]\ninvaders = ["I"]',
         "test.toml",
     )
-    return resting(model, model.invasion(), "t", np.linspace(0, 1, 11))
+    return resting(model, model.invasion(), "t", np.array([0, 0.25, 0.5, 0.502, 0.75, 1]))
 
 
 def test_a_seasonal_state_ahead_keeps_its_total():

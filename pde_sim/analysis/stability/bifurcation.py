@@ -1,4 +1,9 @@
-"""The bifurcation diagram: the equilibria as one parameter changes."""
+"""The bifurcation diagram: the equilibria as one parameter changes.
+
+The branches are the curves f(u, p) = 0. Equilibria are sought at a few values of p, more closely
+beside each threshold, and every new one is followed both ways (see `continuation`). Solving at each
+p alone would not say which roots belong together, and would lose them where they meet at a fold.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -21,6 +26,10 @@ from pde_sim.analysis.states.steady import Steady
 from pde_sim.errors import InputError
 from pde_sim.inputs.ranges import Span
 from pde_sim.model.model import Invasion, Model
+
+# Shares of the range at which branches are sought, off the round values where thresholds tend to
+# lie. Each costs a wide search; a closed branch that lies between two of them is missed.
+_SEEDS = (0.51, 0.27, 0.73, 0.1, 0.9, 0.004, 0.996)
 
 
 @dataclass(frozen=True)
@@ -60,7 +69,7 @@ def bifurcation(model: Model, invasion: Invasion, span: Span) -> Bifurcation:
     diagram = _Diagram(model.with_parameters(**{span.name: "x"}), invasion, span)
     near = [span.share(t.value) + side for t in found for side in (-0.01, 0.01)]
     near += [span.share(t.value * side) for t in found for side in (0.9, 1.1)]
-    shares = [0.51, 0.27, 0.73, 0.1, 0.9, 0.004, 0.996, *(s for s in near if 0 < s < 1)]
+    shares = [*_SEEDS, *(s for s in near if 0 < s < 1)]
     free, endemic = diagram.free_curves(shares), diagram.endemic_curves(shares)
     branches = [b for curve in free for b in diagram.split(curve, "disease-free", found)]
     branches += [b for curve in endemic for b in diagram.split(curve, "endemic", found)]

@@ -1,4 +1,11 @@
-"""Following a curve of roots round its folds, by pseudo-arclength continuation."""
+"""Following a curve of roots round its folds, by pseudo-arclength continuation.
+
+From a point z with tangent τ, the next solves (Keller's method)
+
+    f(z') = 0,    τ·(z' - z) = step
+
+Stepping in the parameter fails at a fold, where ∂f/∂u is singular. This bordered system is not.
+"""
 
 from collections.abc import Callable
 
@@ -9,9 +16,12 @@ from pde_sim.analysis.states.newton import newton
 Equations = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From n unknowns and a last entry in [1, 2] to n residuals and their n × (n + 1) Jacobian."""
 
+# The longest step, as a relative change: trades a smooth drawn curve against the time to follow it.
 _LONGEST = 0.06
 # The last entry is measured in this unit, and the others each against its own size.
 _UNIT = 0.25
+# A correction above this share of the step may have landed on another branch, so the step shrinks.
+_MISS = 0.1
 
 
 def follow(
@@ -45,7 +55,7 @@ def _half(
             guess, normal = point + (edge - point[-1]) / tangent[-1] * tangent, along
         found = _corrected(equations, guess, normal)
         miss = np.linalg.norm((found - guess) / scale)
-        if not (miss < 0.1 * step and abs(found[-1] - 1.5) < 0.5 + 1e-12 and wanted(found)):
+        if not (miss < _MISS * step and abs(found[-1] - 1.5) < 0.5 + 1e-12 and wanted(found)):
             step /= 3
             continue
         points.append(found)

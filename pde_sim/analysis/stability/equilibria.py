@@ -1,4 +1,9 @@
-"""The equilibria of a model with no space, and their stability."""
+"""The equilibria of a model with no space, and their stability.
+
+An equilibrium solves f(u) = 0, and is stable if every eigenvalue of ∂f/∂u has a negative real part.
+Newton's method starts from points scattered over many orders of magnitude, since one start finds
+one root, and running the model finds only stable ones. Nothing proves that the list is complete.
+"""
 
 from dataclasses import dataclass
 
@@ -39,6 +44,7 @@ def equilibria(model: Model, invasion: Invasion | None = None) -> list[Equilibri
     """
     invasion = invasion or next(iter(model.invasions.values()), None)
     whole = Steady(model)
+    # More starts miss fewer roots. Each costs a Jacobian, so a large model gets fewer.
     count = min(1500, 100_000 // len(model.compartments) ** 2 + 200)
     states = [] if invasion is None else list(invader_free(model, invasion, count // 3))
     states += list(other_states(whole, invasion, count))

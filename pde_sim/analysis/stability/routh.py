@@ -1,4 +1,12 @@
-"""The Routh-Hurwitz table of a polynomial."""
+"""The Routh-Hurwitz table of a polynomial.
+
+The first two rows hold alternate coefficients, and each further one follows from the two above:
+
+    r[i][j] = r[i-2][j+1] - r[i-2][0]·r[i-1][j+1] / r[i-1][0]
+
+The first column changes sign once for each root with a positive real part (Routh). The table is
+shown for checking work by hand; stability itself is decided by the eigenvalues.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

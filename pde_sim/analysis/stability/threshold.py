@@ -1,4 +1,9 @@
-"""The parameter values at which invaders begin to grow, and which way the endemic states leave."""
+"""The parameter values at which invaders begin to grow, and which way the endemic states leave.
+
+A threshold is a zero of the top eigenvalue of the invaders' Jacobian. That exists even where R0
+does not. The direction comes from the centre manifold theorem, in the form of Castillo-Chavez and
+Song. If it is backward, endemic states exist below R0 = 1, so reaching 1 does not end the disease.
+"""
 
 from dataclasses import dataclass
 
@@ -11,6 +16,9 @@ from pde_sim.analysis.states.steady import Steady
 from pde_sim.errors import PdeSimError
 from pde_sim.inputs.ranges import Span
 from pde_sim.model.model import Invasion, Model
+
+# Values tried across the range. More can tell closer thresholds apart; each costs a state ahead.
+_SAMPLES = 61
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ def thresholds(model: Model, invasion: Invasion, span: Span) -> list[Threshold]:
         except (PdeSimError, np.linalg.LinAlgError):
             return np.nan
 
-    samples = sampled(growth, span, 61)
+    samples = sampled(growth, span, _SAMPLES)
     found = []
     for value in crossings(growth, samples):
         step = 1e-6 * (abs(value) or span.high - span.low)

@@ -1,4 +1,9 @@
-"""The invader-free state ahead of a front, and the compartments of its leading edge."""
+"""The invader-free state ahead of a front, and the compartments of its leading edge.
+
+It solves f(u) = 0 with the invaders at 0. R0 and the speed both come from the slopes there, so
+they are only as right as this state. [initial] will not do: it holds a seed of infection, and its
+residents need not be at rest. `choice` picks among the roots; here they are kept for reuse.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -6,6 +11,7 @@ from contextvars import ContextVar
 from dataclasses import replace
 from functools import lru_cache
 from itertools import compress
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import sympy
@@ -20,10 +26,13 @@ from pde_sim.errors import PdeSimError
 from pde_sim.model.model import Exprs, Invasion, Model, derivatives
 from wavespeed.spreading import feeding
 
+# Places at a time: trades the memory for their Jacobians against the overhead of each pass.
 _CHUNK = 50_000
 _Choices = dict[tuple[object, bytes], Choice]
 _SOLVED: _Choices = {}
 """Recent results of `choose`, by all that they depend on. Most parameters are not in that."""
+_ASKED: WeakKeyDictionary[Model, dict[object, Choice]] = WeakKeyDictionary()
+"""The same by model. The speed, R0 and the doubts each ask, and that key is slow to work out."""
 _FORESEEN: ContextVar[_Choices | None] = ContextVar("foreseen", default=None)
 
 
@@ -86,13 +95,16 @@ def _state(model: Model, invasion: Invasion) -> np.ndarray:
 
 def choice_ahead(model: Model, invasion: Invasion) -> Choice:
     """The residents ahead of the listed invaders, with the states that they were chosen from."""
-    equations, coefficients = _problem(model, invasion)
-    key = (equations, model.evaluate(coefficients).tobytes())
-    if (found := (_FORESEEN.get() or {}).get(key) or _SOLVED.get(key)) is None:
-        if len(_SOLVED) > 5000:
-            _SOLVED.clear()
-        found = _SOLVED[key] = choose(Residents(model, invasion), ORIGIN)
-    return found
+    own = _ASKED.setdefault(model, {})
+    if (question := (invasion.invaders, *invasion.ahead.items())) not in own:
+        equations, coefficients = _problem(model, invasion)
+        key = (equations, model.evaluate(coefficients).tobytes())
+        if (found := (_FORESEEN.get() or {}).get(key) or _SOLVED.get(key)) is None:
+            if len(_SOLVED) > 5000:
+                _SOLVED.clear()
+            found = _SOLVED[key] = choose(Residents(model, invasion), ORIGIN)
+        own[question] = found
+    return own[question]
 
 
 def foresee(model: Model, invasion: Invasion, values: Mapping[str, np.ndarray]) -> _Choices:

@@ -8,14 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pde_sim.analysis.states.newton import BLUR, distinct
+from pde_sim.analysis.states.newton import BLUR, SAME, distinct
 from pde_sim.analysis.states.residents import INVADED, NONE, STABLE, UNSTABLE, Residents
 from pde_sim.analysis.states.steady import NEUTRAL
 from pde_sim.errors import ComputationError, InputError
 
 # Multiples of [initial] to start from. They reach far upwards, as [initial] is often a seed.
 _LADDER = 4.0 ** np.array(sorted(range(-6, 16), key=abs))[:, None]
+# The few that are tried first. Each costs time at every point of a sweep.
 _RUNGS = np.array([1, 0, 1 / 4, 4, 1 / 32, 32, 1e-3, 1e3, 1e6, 1e9])[:, None]
+# A state with an empty compartment is trusted only if this share of the starts found a root. A
+# higher share sends more cases to the wide search, which is surer and slower.
+_MOSTLY = 0.7
 
 
 class NoFront(ComputationError):
@@ -54,13 +58,13 @@ def plain_choices(residents: Residents, places: np.ndarray) -> list[Choice | Non
     stable = (residents.grades(points, here) == STABLE).reshape(count, each)
     points, noise = points.reshape(count, each, size), noise.reshape(count, each, size)
     best = points[np.arange(count), stable.argmax(axis=1)]
-    same = (np.abs(points - best[:, None]) <= 1e-7 * np.abs(points) + BLUR * noise).all(axis=2)
+    same = (np.abs(points - best[:, None]) <= SAME * np.abs(points) + BLUR * noise).all(axis=2)
     blurred = ((points != 0) & (np.abs(points) < BLUR * noise)).any(axis=2)
     occupied = (best[:, residents.nonlinear] > 0).all(axis=1)
     # An unstable state beside an empty one hints at a threshold, with a stable one beyond it.
     others = np.where(occupied[:, None], stable, (points >= 0).all(axis=2)) & ~same
     plain = stable.any(axis=1) & ~(others | (stable & blurred)).any(axis=1)
-    plain &= occupied | (np.isfinite(points).all(axis=2).mean(axis=1) > 0.7)
+    plain &= occupied | (np.isfinite(points).all(axis=2).mean(axis=1) > _MOSTLY)
     if residents.nonlinear:
         plain &= residents.growth(np.nan_to_num(best), places) < -NEUTRAL
     return [Choice(best[i], best[:0], reference[i]) if plain[i] else None for i in range(count)]
@@ -115,6 +119,7 @@ def _check_given(residents: Residents, point: np.ndarray, wanted: np.ndarray, on
     """Refuse an `ahead` that is far from the equilibrium that it would pick."""
     for i in residents.given:
         small, large = sorted((point[i], wanted[i]))
+        # Among several equilibria `ahead` need only point at one. With one, it claims to be it.
         if small < (0.95 if only else 0.5) * large:
             raise InputError(
                 f"{residents.model.origin}: invasions.{residents.invasion.name}.ahead: "

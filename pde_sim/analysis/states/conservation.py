@@ -1,4 +1,10 @@
-"""Totals that the reactions leave unchanged, such as S + I + R."""
+"""Totals that the reactions leave unchanged, such as S + I + R.
+
+Write the rates as f(u) = C·φ(u), with φ the distinct functions of the state in them. Then w·u is
+conserved if w·C = 0, as for the stoichiometric matrix of a reaction network. Each such total makes
+the Jacobian singular and the equilibria a continuum: Newton's method would slide along it, and a
+zero eigenvalue would hide whether a state is stable.
+"""
 
 from functools import lru_cache
 
@@ -8,6 +14,9 @@ from numpy.typing import ArrayLike
 
 from pde_sim.model.flows import multiplied
 from pde_sim.model.model import Exprs, Model
+
+# A difference below this share of its terms is 0: some hundreds of round-offs.
+_CANCELLED = 1e-13
 
 
 @lru_cache(maxsize=256)
@@ -43,7 +52,7 @@ def conserved(
         used[column] = row = int(counts.argmin())
         pivot = rows[row] / rows[row, column]
         reduced = rows - rows[:, [column]] * pivot
-        rows = np.where(np.abs(reduced) <= 1e-13 * np.abs(rows), 0.0, reduced)
+        rows = np.where(np.abs(reduced) <= _CANCELLED * np.abs(rows), 0.0, reduced)
         rows[row] = pivot
     leading = [column for column in range(size) if column not in used]
     laws = np.eye(size)[leading]

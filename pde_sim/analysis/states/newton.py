@@ -1,4 +1,14 @@
-"""Newton's method from many starts at once, with no absolute tolerance anywhere."""
+"""Newton's method from many starts at once, with no absolute tolerance anywhere.
+
+    u ← u - J⁻¹·f(u),    until |f| ≤ tolerance·|J|·|u| in every row
+
+That is a componentwise backward error, after Oettli and Prager. Compartments range from 1e-6 to
+1e10, so a test on the norm of f, as SciPy's solvers make, accepts anything in the small ones.
+Round-off moves the root by about eps·|J⁻¹|·|J|·|u|, which tells a true 0 from a small number.
+
+Equilibria, branches and seasonal orbits are all found here. Only the steady state of a periodic
+habitat is not, as its Jacobian is large and sparse.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,11 +18,16 @@ import numpy as np
 Linearise = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From points (k, n) and the numbers of their starts to residuals and Jacobians."""
 
+# The error of evaluating a rate of a dozen or so operations.
 _ROUND_OFF = 16 * np.finfo(float).eps
+# Some hundreds of times that, so that a root can always meet it. A last step then polishes it.
 _RESIDUAL = 1e-12
 
 BLUR = 4 * _RESIDUAL / _ROUND_OFF
 """At a double root, the residual test is met up to this many times the noise away from it."""
+
+# Roots this close are one. A double root is known only to the square root of round-off, 1e-8.
+SAME = 1e-7
 
 
 class Roots(NamedTuple):
@@ -86,7 +101,7 @@ def distinct(roots: Roots, limit: int = 200) -> np.ndarray:
     kept: list[np.ndarray] = []
     while len(points) and len(kept) < limit:
         kept.append(points[0])
-        reach = 1e-7 * np.abs(points) + BLUR * noise
+        reach = SAME * np.abs(points) + BLUR * noise
         other = (np.abs(points - points[0]) > reach).any(axis=1)
         points, noise = points[other], noise[other]
     return np.array(kept).reshape(len(kept), roots.points.shape[1])

@@ -1,4 +1,12 @@
-"""The state ahead of a front when the coefficients repeat in time or in space."""
+"""The state ahead of a front when the coefficients repeat in time or in space.
+
+In time it is the orbit with u(T) = u(0), found by shooting. In space it solves
+
+    0 = f(u, x) + (D·u')' - (v·u)'
+
+over one period. The equilibrium of the frozen coefficients is neither: residents lag behind the
+seasons and spill from good patches into poor ones, and the invaders' growth depends on that.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -43,6 +51,7 @@ def repetition(model: Model) -> tuple[str, float] | None:
     period = float(model.evaluate([model.period[axis]])[0])
     if not 0 < period < np.inf:
         raise InputError(f"{model.origin}: period.{axis}: this is {period:g}. It must be above 0.")
+    # Multiples of the golden ratio cover the period evenly, and fall in step with no pattern.
     points = period * np.modf(np.arange(1, 200) * (np.sqrt(5) - 1) / 2)[0]
     first = coefficients(model, axis, points)
     for later in (coefficients(model, axis, points + n * period) for n in (1, 7)):
@@ -118,7 +127,11 @@ def _orbit(model: Model, invasion: Invasion, state: np.ndarray, nodes: np.ndarra
 def _steady(
     model: Model, states: np.ndarray, residents: np.ndarray, nodes: np.ndarray
 ) -> np.ndarray:
-    """The steady state with movement, by implicit steps that grow and keep conserved totals."""
+    """The steady state with movement, by implicit steps that grow and keep conserved totals.
+
+    This is pseudo-transient continuation (Kelley and Keyes): (1/step - J)·change = rates. It ends
+    as Newton's method, but `newton` inverts dense matrices, and here every cell has its unknowns.
+    """
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 

@@ -1,4 +1,9 @@
-"""The compartments that an invasion finds in place, and the choice among their equilibria."""
+"""The compartments that an invasion finds in place, and the choice among their equilibria.
+
+They rest where f(u) = 0 with no invaders, and with each conserved total at its value in [initial].
+The seed of infection counts towards that total: from S = 0.99 and I = 0.01, the state ahead has
+S = 1. Otherwise R0 and the speed would depend on the size of the seed.
+"""
 
 import numpy as np
 import sympy

@@ -1,6 +1,11 @@
 """The invaders' equations, linearised about a state in which they are zero.
 
 A rate such as F·M/(F + M) is 0/0 there, so slopes are limits from small positive amounts.
+
+    J = lim ∂f/∂u at u = ε·m, as ε falls to 0
+
+The mix m is the leading eigenvector of J itself, found by iteration. The limit is read from two
+amounts: a slope that shrinks between them is 0, and one that grows, as that of √u, is NaN.
 """
 
 from functools import lru_cache
@@ -11,6 +16,10 @@ from numpy.typing import ArrayLike
 
 from pde_sim.model.functions import Step, symbol
 from pde_sim.model.model import Exprs, Invasion, Model, derivatives
+
+# Both amounts are far below any population, yet their fifth powers do not underflow.
+_SMALL = 1e-40
+_SMALLER = 1e-60
 
 
 def invader_jacobian(
@@ -55,12 +64,12 @@ def invader_slopes(
     rates = switched_off(model, tuple(model.rates[i] for i in invaders))
     mix = np.ones((*direct.shape[:-2], len(invaders)))
     for _ in range(200 if len(invaders) > 1 else 0):
-        values, vectors = np.linalg.eig(np.nan_to_num(near(rates, mix, 1e-40), posinf=0, neginf=0))
+        values, vectors = np.linalg.eig(np.nan_to_num(near(rates, mix, _SMALL), posinf=0, neginf=0))
         top = values.real.argmax(axis=-1)[..., None, None]
         mix, before = (mix + np.abs(np.take_along_axis(vectors, top, -1)[..., 0])) / 2, mix
-        if np.allclose(near(rates, mix, 1e-40), near(rates, before, 1e-40), 1e-13, 1e-30, True):
+        if np.allclose(near(rates, mix, _SMALL), near(rates, before, _SMALL), 1e-13, 1e-30, True):
             break
-    far, close = near(exprs, mix, 1e-40), near(exprs, mix, 1e-60)
+    far, close = near(exprs, mix, _SMALL), near(exprs, mix, _SMALLER)
     # What is left of terms that cancel is no slope.
     noise = 1e-14 * np.abs(np.nan_to_num(far)).max(axis=-1, keepdims=True)
     close[(np.abs(close) < noise) & (close != far)] = 0.0

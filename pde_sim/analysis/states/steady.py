@@ -1,4 +1,10 @@
-"""The equations for a steady state, with some compartments absent and conserved totals fixed."""
+"""The equations for a steady state, with some compartments absent and conserved totals fixed.
+
+    f(u) = 0,    with w·u = w·reference in the place of one row for each conserved total w
+
+Without those rows the Jacobian is singular. A root is stable if the eigenvalues have negative real
+parts (Lyapunov's first method), leaving out the 0 that belongs to each total.
+"""
 
 from functools import lru_cache
 
@@ -13,7 +19,10 @@ ORIGIN = np.zeros((3, 1))
 """Places are the columns (t, x, y) of an array. This one holds only t = x = y = 0."""
 
 NEUTRAL = 1e-12
-"""A real part below this share of the largest eigenvalue counts as zero."""
+"""A real part below this share of the largest eigenvalue counts as zero.
+
+It is some thousands of round-offs. A larger share would overlook a slow instability.
+"""
 
 
 @lru_cache(maxsize=256)
