@@ -84,11 +84,11 @@ def feeding(jacobians: np.ndarray) -> np.ndarray:
     """Entry (i, j) says whether j is i or feeds it, by any path, in any of the samples."""
     size = jacobians.shape[-1]
     feeds = (jacobians != 0).reshape(-1, size, size).any(0) | np.eye(size, dtype=bool)
-    if feeds.all():  # The usual case, which is spared the time to import SciPy.
-        return feeds
-    from scipy.sparse.csgraph import floyd_warshall
-
-    return np.isfinite(floyd_warshall(feeds))
+    # Each squaring doubles the length of the paths. `scipy.sparse.csgraph` would do, but every
+    # speed passes through here, and its import takes several times as long as the whole theory.
+    for _ in range(size.bit_length()):
+        feeds = feeds @ feeds
+    return feeds
 
 
 def spreading(edge: Edge, track: int) -> Spreading:
