@@ -6,19 +6,18 @@ import typer
 
 import pde_sim
 from pde_sim.cli import options
+from pde_sim.cli.options import flag
 from pde_sim.output.report.blocks import Heading, as_text
 
 
 def command(
     model: options.ModelName,
     preset: options.Preset = None,
-    settings: options.Settings = None,
+    settings: options.Assignments = None,
     invasion: options.InvasionName = None,
     vary: Annotated[
         list[str] | None,
-        typer.Option(
-            "--vary", metavar="NAME=A:B[:log]", help="Add a bifurcation diagram over this range."
-        ),
+        flag("--vary", "NAME=A:B[:log]", "Add a bifurcation diagram over this range."),
     ] = None,
     formula_time: Annotated[
         float,

@@ -6,11 +6,8 @@ import typer
 
 import pde_sim
 from pde_sim.cli import options
+from pde_sim.cli.options import flag
 from pde_sim.errors import InputError
-
-
-def _flag(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text)
 
 
 def command(
@@ -22,38 +19,37 @@ def command(
         ),
     ],
     date: Annotated[
-        str | None, _flag("--date", "COLUMN", "The dates. Default: the one such column.")
+        str | None, flag("--date", "COLUMN", "The dates. Default: the one such column.")
     ] = None,
     cases: Annotated[
-        str | None, _flag("--cases", "COLUMN", "The counts. Default: the one named like cases.")
+        str | None, flag("--cases", "COLUMN", "The counts. Default: the one named like cases.")
     ] = None,
     climate: Annotated[
-        list[str] | None,
-        _flag("--climate", "COLUMN,...", "Regress on these columns. Repeatable."),
+        list[str] | None, flag("--climate", "COLUMN,...", "Regress on these columns. Repeatable.")
     ] = None,
-    settings: options.Settings = None,
+    settings: options.Assignments = None,
     sigma: Annotated[
-        str, _flag("--sigma", "WEEKS,...", "Widths of the smoothing kernels; 0 for none.")
+        str, flag("--sigma", "WEEKS,...", "Widths of the smoothing kernels; 0 for none.")
     ] = "2,5,10",
     weights: Annotated[
-        str | None, _flag("--weights", "W,...", "A weight for each width. Default: equal.")
+        str | None, flag("--weights", "W,...", "A weight for each width. Default: equal.")
     ] = None,
     derivative: Annotated[
-        str, _flag("--derivative", "NAME", "spline, or forward for the forward difference.")
+        str, flag("--derivative", "NAME", "spline, or forward for the forward difference.")
     ] = "spline",
     lags: Annotated[
-        str, _flag("--lags", "WEEKS,...", "Use the climate of this many weeks before.")
+        str, flag("--lags", "WEEKS,...", "Use the climate of this many weeks before.")
     ] = "0",
-    svr_c: Annotated[float, _flag("--svr-c", "C", "The regression's penalty on errors.")] = 100,
-    svr_gamma: Annotated[float, _flag("--svr-gamma", "GAMMA", "Its kernel coefficient.")] = 0.01,
+    svr_c: Annotated[float, flag("--svr-c", "C", "The regression's penalty on errors.")] = 100,
+    svr_gamma: Annotated[float, flag("--svr-gamma", "GAMMA", "Its kernel coefficient.")] = 0.01,
     test_share: Annotated[
-        float, _flag("--test-share", "SHARE", "The last share of the weeks, kept for its score.")
+        float, flag("--test-share", "SHARE", "The last share of the weeks, kept for its score.")
     ] = 0.2,
-    model: Annotated[str, _flag("--model", "MODEL", "The model to invert.")] = "sir-uv-qssa",
+    model: Annotated[str, flag("--model", "MODEL", "The model to invert.")] = "sir-uv-qssa",
     wave_model: Annotated[
-        str, _flag("--wave-model", "MODEL", "The model for R0 and the wave speed.")
+        str, flag("--wave-model", "MODEL", "The model for R0 and the wave speed.")
     ] = "sir-uv",
-    parameter: Annotated[str, _flag("--parameter", "NAME", "The parameter to estimate.")] = "B",
+    parameter: Annotated[str, flag("--parameter", "NAME", "The parameter to estimate.")] = "B",
     preset: options.Preset = None,
     out: options.Out = None,
     force: options.Force = False,
@@ -65,28 +61,14 @@ def command(
     pde-sim calibrate synthetic-cases --climate temperature,humidity,rain --out example
     pde-sim calibrate cases.csv --set N_h=2.2e6 --set alpha=0
     """
-    result = pde_sim.calibrate(
-        file,
-        date=date,
-        cases=cases,
+    options.call(
+        pde_sim.calibrate,
+        locals(),
         climate=climate or (),
         sigma=_numbers(sigma, "--sigma"),
         weights=None if weights is None else _numbers(weights, "--weights"),
-        derivative=derivative,
         lags=_numbers(lags, "--lags"),
-        svr_c=svr_c,
-        svr_gamma=svr_gamma,
-        test_share=test_share,
-        model=model,
-        wave_model=wave_model,
-        parameter=parameter,
-        preset=preset,
-        parameters=options.assignments(settings),
-        out=out,
-        force=force,
-        progress=True,
     )
-    options.show(result, json, out)
 
 
 def _numbers(text: str, flag: str) -> list[Any]:

@@ -7,13 +7,13 @@ import typer
 
 import pde_sim
 from pde_sim.cli import options
+from pde_sim.cli.options import flag
 
 
 def command(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A model or run from `list`.")],
     out: Annotated[
-        Path | None,
-        typer.Option("--out", metavar="PATH", help="A folder, or a name that ends in .toml."),
+        Path | None, flag("--out", "PATH", "A folder, or a name that ends in .toml.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
     json: options.Json = False,

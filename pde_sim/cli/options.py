@@ -1,7 +1,8 @@
 """The flags that commands share, and how a result reaches the terminal."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,28 +11,31 @@ from pde_sim.errors import InputError
 if TYPE_CHECKING:
     from pde_sim.results.base import Result
 
+
+def flag(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text)
+
+
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A built-in model (see `list`) or a model file.")
 ]
-Preset = Annotated[
-    str | None, typer.Option("--preset", metavar="NAME", help="Use a preset of the model.")
-]
-Settings = Annotated[
+Preset = Annotated[str | None, flag("--preset", "NAME", "Use a preset of the model.")]
+Assignments = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter. Repeatable."),
+    flag("--set", "NAME=VALUE", "Set a parameter. Repeatable."),
 ]
 InvasionName = Annotated[
     str | None,
-    typer.Option("--invasion", metavar="NAME", help="Which invasion. Default: the model's first."),
+    flag("--invasion", "NAME", "Which invasion. Default: the model's first."),
 ]
 Out = Annotated[
     Path | None,
-    typer.Option("--out", metavar="DIR", help="Write result.json, report.html and figures here."),
+    flag("--out", "DIR", "Write result.json, report.html and figures here."),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace existing results.")]
 Solver = Annotated[
     str,
-    typer.Option("--solver", metavar="NAME", help="tuned, or a py-pde solver such as runge-kutta."),
+    flag("--solver", "NAME", "tuned, or a py-pde solver such as runge-kutta."),
 ]
 Tolerance = Annotated[
     float, typer.Option("--tolerance", help="Relative error wanted in the measured speed.")
@@ -39,15 +43,27 @@ Tolerance = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
-def assignments(texts: list[str] | None, flag: str = "--set") -> dict[str, str]:
+def call(verb: Callable[..., "Result"], flags: dict[str, Any], **converted: Any) -> None:
+    """Call a verb with a command's flags, which have the names of its arguments, and show it."""
+    given = flags | converted
+    json = given.pop("json")
+    if "settings" in given:
+        given["parameters"] = assignments(given.pop("settings"))
+    if "vary" in given:
+        given["vary"] = assignments(given["vary"], "--vary")
+    result = verb(**given, progress=True)
+    show(result, json, given["out"] if given["out"] and given["out"].is_dir() else None)
+
+
+def assignments(texts: list[str] | None, option: str = "--set") -> dict[str, str]:
     """NAME=VALUE pairs as a dictionary."""
     pairs: dict[str, str] = {}
     for text in texts or []:
         name, _, value = (part.strip() for part in text.partition("="))
         if not name or not value:
-            raise InputError(f"{flag} {text}: write it as NAME=VALUE, with no spaces.")
+            raise InputError(f"{option} {text}: write it as NAME=VALUE, with no spaces.")
         if name in pairs:
-            raise InputError(f"{flag} {name}: given twice. Keep one.")
+            raise InputError(f"{option} {name}: given twice. Keep one.")
         pairs[name] = value
     return pairs
 

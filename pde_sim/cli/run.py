@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 import pde_sim
-from pde_sim.cli.options import Force, InvasionName, Json, Preset, Settings, assignments, show
+from pde_sim.cli import options
+from pde_sim.cli.options import flag
 
 
 def command(
@@ -16,26 +17,23 @@ def command(
             metavar="RUN", help="A built-in run (see `list`), a run file, or a movie.h5 to repeat."
         ),
     ],
-    preset: Preset = None,
-    settings: Settings = None,
-    invasion: InvasionName = None,
+    preset: options.Preset = None,
+    settings: options.Assignments = None,
+    invasion: options.InvasionName = None,
     out: Annotated[
-        Path | None,
-        typer.Option("--out", metavar="DIR", help="The results folder. Default: results/NAME."),
+        Path | None, flag("--out", "DIR", "The results folder. Default: results/NAME.")
     ] = None,
     solver: Annotated[
         str | None,
-        typer.Option(
+        flag(
             "--solver",
-            metavar="NAME",
-            help="tuned (default), or runge-kutta or another of py-pde's. With no grid, also rk4.",
+            "NAME",
+            "tuned (default), or runge-kutta or another of py-pde's. With no grid, also rk4.",
         ),
     ] = None,
-    step: Annotated[
-        float | None, typer.Option("--step", metavar="H", help="The fixed step of rk4.")
-    ] = None,
-    json: Json = False,
-    force: Force = False,
+    step: Annotated[float | None, flag("--step", "H", "The fixed step of rk4.")] = None,
+    json: options.Json = False,
+    force: options.Force = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on with a run that was broken off.")
     ] = False,
@@ -46,18 +44,7 @@ def command(
     Try `pde-sim run dengue-wave`.
     """
     if out is None:
-        path = Path(run)
-        out = path.parent if resume and path.suffix == ".h5" else Path("results", path.stem)
-    result = pde_sim.run(
-        run,
-        preset=preset,
-        parameters=assignments(settings),
-        invasion=invasion,
-        solver=solver,
-        step=step,
-        out=out,
-        force=force,
-        resume=resume,
-        progress=True,
-    )
-    show(result, json, out)
+        out = (
+            Path(run).parent if resume and run.endswith(".h5") else Path("results", Path(run).stem)
+        )
+    options.call(pde_sim.run, locals())

@@ -7,7 +7,7 @@ from pde_sim.cli import options
 def command(
     model: options.ModelName,
     preset: options.Preset = None,
-    settings: options.Settings = None,
+    settings: options.Assignments = None,
     invasion: options.InvasionName = None,
     tolerance: options.Tolerance = 1e-4,
     solver: options.Solver = "tuned",
@@ -23,15 +23,4 @@ def command(
 
     Example: pde-sim speed sir-uv --set alpha=0.4
     """
-    result = pde_sim.speed(
-        model,
-        preset=preset,
-        parameters=options.assignments(settings),
-        invasion=invasion,
-        tolerance=tolerance,
-        solver=solver,
-        out=out,
-        force=force,
-        progress=True,
-    )
-    options.show(result, json, out)
+    options.call(pde_sim.speed, locals())

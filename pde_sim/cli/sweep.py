@@ -6,20 +6,21 @@ import typer
 
 import pde_sim
 from pde_sim.cli import options
+from pde_sim.cli.options import flag
 
 
 def command(
     model: options.ModelName,
     vary: Annotated[
         list[str],
-        typer.Option(
+        flag(
             "--vary",
-            metavar="NAME=A:B:N[:log]",
-            help="N values from A to B, or a list as NAME=1,2,5. Give it once or twice.",
+            "NAME=A:B:N[:log]",
+            "N values from A to B, or a list as NAME=1,2,5. Give it once or twice.",
         ),
     ],
     preset: options.Preset = None,
-    settings: options.Settings = None,
+    settings: options.Assignments = None,
     invasion: options.InvasionName = None,
     theory_only: Annotated[
         bool, typer.Option("--theory-only", help="No simulation: quick enough for fine grids.")
@@ -46,20 +47,4 @@ def command(
 
     Example: pde-sim sweep sir-uv --vary alpha=0.2:0.8:4 --out behaviour
     """
-    result = pde_sim.sweep(
-        model,
-        vary=options.assignments(vary, "--vary"),
-        preset=preset,
-        parameters=options.assignments(settings),
-        invasion=invasion,
-        theory_only=theory_only,
-        tolerance=tolerance,
-        solver=solver,
-        workers=workers,
-        scheduler=scheduler,
-        out=out,
-        resume=resume,
-        force=force,
-        progress=True,
-    )
-    options.show(result, json, out)
+    options.call(pde_sim.sweep, locals())

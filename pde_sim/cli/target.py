@@ -6,19 +6,15 @@ import typer
 
 import pde_sim
 from pde_sim.cli import options
+from pde_sim.cli.options import flag
 
 
 def command(
     model: options.ModelName,
-    vary: Annotated[
-        list[str],
-        typer.Option("--vary", metavar="NAME=A:B[:log]", help="The parameter and its range."),
-    ],
-    speed: Annotated[
-        float, typer.Option("--speed", metavar="C", help="The wanted speed; 0 stops the wave.")
-    ],
+    vary: Annotated[list[str], flag("--vary", "NAME=A:B[:log]", "The parameter and its range.")],
+    speed: Annotated[float, flag("--speed", "C", "The wanted speed; 0 stops the wave.")],
     preset: options.Preset = None,
-    settings: options.Settings = None,
+    settings: options.Assignments = None,
     invasion: options.InvasionName = None,
     theory_only: Annotated[
         bool, typer.Option("--theory-only", help="Do not check the answer by simulation.")
@@ -33,18 +29,4 @@ def command(
 
     Example: pde-sim target sir-asi --vary k=1e-5:1e-3 --speed 0
     """
-    result = pde_sim.target(
-        model,
-        vary=options.assignments(vary, "--vary"),
-        speed=speed,
-        preset=preset,
-        parameters=options.assignments(settings),
-        invasion=invasion,
-        theory_only=theory_only,
-        tolerance=tolerance,
-        solver=solver,
-        out=out,
-        force=force,
-        progress=True,
-    )
-    options.show(result, json, out)
+    options.call(pde_sim.target, locals())

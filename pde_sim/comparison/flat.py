@@ -1,7 +1,6 @@
 """Where theory and measurement meet: a front on an endless line, and the verdict on it."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +12,6 @@ from pde_sim.fronts.refinement import Outcome, measure
 from pde_sim.fronts.release import release
 from pde_sim.model.model import Invasion, Model
 from wavespeed.verdict import Measured
-
-if TYPE_CHECKING:
-    pass
 
 STILL = "No wave: none of the invaders moves. Give one of them a [diffusion] above 0."
 

@@ -66,10 +66,10 @@ def measure(
     start: Release, grows: bool, judge: Judge, tolerance: float, solver: str, progress: bool
 ) -> Outcome:
     """Measure the front of a release. If small amounts `grow`, it cannot die out."""
-    return _Measurement(start, solver, progress).outcome(grows, judge, tolerance)
+    return _Refinement(start, solver, progress).outcome(grows, judge, tolerance)
 
 
-class _Measurement:
+class _Refinement:
     def __init__(self, start: Release, solver: str, progress: bool) -> None:
         self.start, self.solver, self.progress = start, solver, progress
         self.left = BUDGET if solver == "tuned" else BUDGET / 10 / SOLVERS[solver].steps

@@ -135,11 +135,8 @@ class Model:
 
     @cached_property
     def _dispersion(self) -> list[Exprs]:
-        sums = [[sympy.S.Zero] * len(self.compartments) for _ in range(3)]
-        for term in self.movement:
-            for row, part in zip(sums, term.dispersion(), strict=True):
-                row[self.compartments.index(term.compartment)] += part
-        return [tuple(row) for row in sums]
+        own = [[m.dispersion() for m in self.movement if m.compartment == u] for u in self.compartments]
+        return [tuple(sympy.Add(*(part[k] for part in parts)) for parts in own) for k in range(3)]
 
     @property
     def diffusion(self) -> Exprs:

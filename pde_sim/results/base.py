@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from pde_sim.errors import InputError, suggest
 from pde_sim.files import PathLike, make_folder, refuse_existing, write_file
@@ -76,6 +76,11 @@ class Result:
         """Write result.json, report.html, the figures and the tables to the folder `out`."""
         folder.check_free(out, force)
         return self._write(Path(out), force)
+
+    def _saved(self, out: PathLike | None, force: bool) -> Self:
+        if out is not None:
+            self.save(out, force=force)
+        return self
 
     def _write(self, out: Path, force: bool, written: tuple[str, ...] = ()) -> Path:
         """Like `save`, for a folder in which the experiment has already `written` some files."""

@@ -15,16 +15,10 @@ from pde_sim.formats import as_csv, jsonable
 from pde_sim.output.report.blocks import Block, Heading, Table
 from pde_sim.output.report.head_counts import CROWD, head_counts
 from pde_sim.results.base import Figures, ModelResult, model_title
-from pde_sim.simulation.history import History
+from pde_sim.simulation.history import History, Peak
 from wavespeed.verdict import Measured
 
 _LISTED = 12
-
-
-@dataclass(frozen=True)
-class Peak:
-    value: float
-    time: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +35,6 @@ class Compared:
     theory: Theory | None = None
     measured: Measured | None = None
     verdict: str | None = None
-
-
-def final(history: History) -> dict[str, float]:
-    return {name: float(curve[-1]) for name, curve in history.curves.items()}
-
-
-def peaks(history: History) -> dict[str, Peak]:
-    return {name: Peak(*found) for name, found in history.peaks.items()}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

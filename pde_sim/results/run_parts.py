@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pde_sim.analysis.doubts import doubts
+from pde_sim.comparison.flat import relative_difference
 from pde_sim.comparison.prediction import LocalTheory, local_maps
 from pde_sim.comparison.run import Measurement
 from pde_sim.fronts import arrivals as survey
@@ -18,7 +19,6 @@ def findings(
 ) -> dict[str, Any]:
     plan, observer, grid = simulation.plan, simulation.observer, simulation.space.grid
     names, totals = plan.model.compartments, np.array(observer.rows["totals"]).tolist()
-    speed, expected = found.measured.speed, found.theory.speed
     warnings = [found.meaning] if found.fixable else []
     warnings += only_time_checked(plan.solver, simulation.unchecked)
     if plan.invasion and simulation.space.ahead:
@@ -33,9 +33,7 @@ def findings(
     if (plan.uneven or plan.unsteady) and observer.level and (note := survey.coarseness(plan)):
         warnings.append(note)
     maps, region = local_maps(observer, local), survey.coverage(plan)
-    front: dict[str, np.ndarray] = {}
-    if found.track is not None:
-        front = {"front/times": found.track.times, "front/positions": found.track.positions}
+    front = {f"front/{n}": getattr(found.track, n) for n in ("times", "positions") if found.track}
     return {
         "grid": {"size": grid.size, "cells": grid.cells, "spacing": grid.spacing},
         "region": region,
@@ -45,7 +43,7 @@ def findings(
         },
         "theory": found.theory,
         "measured": found.measured,
-        "relative_difference": speed / expected - 1 if speed is not None and expected else None,
+        "relative_difference": relative_difference(found.theory.speed, found.measured),
         "verdict": found.verdict,
         "meaning": found.meaning,
         "rays": found.rays,

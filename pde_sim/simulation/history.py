@@ -1,6 +1,7 @@
 """Compartments over time, and the run with no space that gives them directly."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,12 @@ _DRAWN = 2000
 """Figures have this many even points, and as many of the solver's own, which crowd at a peak."""
 
 
+@dataclass(frozen=True)
+class Peak:
+    value: float
+    time: float
+
+
 @dataclass(frozen=True, eq=False)
 class History:
     times: np.ndarray
@@ -21,10 +28,16 @@ class History:
     rows: np.ndarray
     """The indices of the times that go in a table."""
     negative: dict[str, float]
-    peaks: dict[str, tuple[float, float]]
+    peaks: dict[str, Peak]
     """The highest value of each curve and its time, which may lie between `times`."""
     step_error: float = 0.0
     """With a fixed step, the largest error of any compartment as a share of its peak."""
+
+    @property
+    def ending(self) -> dict[str, Any]:
+        """What a result reports of it."""
+        final = {name: float(curve[-1]) for name, curve in self.curves.items()}
+        return {"final": final, "peaks": self.peaks, "negative": self.negative}
 
 
 def solve_plain(plan: Plan, progress: bool) -> History:
@@ -71,14 +84,14 @@ def _solve(plan: Plan, progress: bool) -> History:
     return History(times, curves, np.searchsorted(times, frames), negative, peaks)
 
 
-def highest(stretches: list[tuple[np.ndarray, np.ndarray]]) -> list[tuple[float, float]]:
+def highest(stretches: list[tuple[np.ndarray, np.ndarray]]) -> list[Peak]:
     """The peak of each curve, from times and values for each stretch in which they are smooth."""
     tops = np.array([np.fmax.reduce(values, axis=1) for _, values in stretches])
     found = []
     for curve, heights in enumerate(np.nan_to_num(tops.T, nan=-np.inf)):
         # A peak between two samples is only a little above them, so few stretches can hold it.
         likely = [stretches[i] for i in sorted(np.argsort(-heights, kind="stable")[:4])]
-        found.append(max((peak(t, values[curve]) for t, values in likely), key=lambda p: p[0]))
+        found.append(Peak(*max((peak(t, u[curve]) for t, u in likely), key=lambda p: p[0])))
     return found
 
 

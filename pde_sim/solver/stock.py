@@ -17,7 +17,7 @@ from pde_sim.solver.schemes import SOLVERS
 from pde_sim.solver.stepping import Stepper
 
 
-class _Stretch(pde.PDEBase):
+class _Between(pde.PDEBase):
     """An equation between two times, which does not see a jump at either."""
 
     def __init__(self, rate: Rate) -> None:
@@ -38,7 +38,7 @@ class _Values:
 class StockStepper(Stepper):
     def __init__(self, pace: Pace, name: str, rate: Rate, state: Any) -> None:
         super().__init__(pace)
-        self.name, self._equation, self._state = name, _Stretch(rate), state.copy()
+        self.name, self._equation, self._state = name, _Between(rate), state.copy()
 
     def _leg(self, data: np.ndarray, start: float, stop: float, step: float | None) -> None:
         t = start

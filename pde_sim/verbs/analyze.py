@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from pde_sim.analysis.doubts import doubts
 from pde_sim.analysis.reproduction import Reproduction, r0, reproduction
@@ -21,9 +20,6 @@ from pde_sim.model.reader import ModelLike, load_model
 from pde_sim.output import folder
 from pde_sim.results.analyze import AnalyzeResult, Conserved, NextGeneration
 from pde_sim.results.base import model_title
-
-if TYPE_CHECKING:
-    pass
 
 
 def analyze(
@@ -84,9 +80,7 @@ def analyze(
         bifurcation=bifurcation(model, chosen, span) if span and chosen else None,
         _formula_time=formula_time,
     )
-    if out is not None:
-        result.save(out, force=force)
-    return result
+    return result._saved(out, force)
 
 
 def _state_ahead(model: Model, invasion: Invasion) -> dict[str, float] | None:

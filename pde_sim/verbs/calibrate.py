@@ -114,9 +114,7 @@ def calibrate(
         _filled=filled,
         _unused=weekly.unused,
     )
-    if out is not None:
-        result.save(out, force=force)
-    return result
+    return result._saved(out, force)
 
 
 def _models(

@@ -16,6 +16,7 @@ from pde_sim.formats import jsonable
 from pde_sim.fronts.tolerance import check_tolerance
 from pde_sim.model.recipe import Recipe, rebuild
 from pde_sim.results.sweep import Row
+from pde_sim.solver.schemes import check_solver
 from pde_sim.scan import Batch, Point
 
 # Points whose states ahead are found in one call on arrays, which pays from about 50.
@@ -37,10 +38,7 @@ class Study:
     def __post_init__(self) -> None:
         """Refuse settings with which every simulation would fail."""
         check_tolerance(self.tolerance)
-        if self.solver != "tuned":
-            from pde_sim.solver.schemes import check_solver
-
-            check_solver(self.solver)
+        check_solver(self.solver)
 
     def header(self) -> dict[str, Any]:
         """What a journal must share with this study, in the words that name a difference."""

@@ -12,7 +12,7 @@ from pde_sim.files import PathLike
 from pde_sim.formats import as_json
 from pde_sim.output.destination import MOVIE, check_folder
 from pde_sim.output.figures import curves as run_figures
-from pde_sim.results.run import RunResult, cautions, final, peaks
+from pde_sim.results.run import RunResult, cautions
 from pde_sim.runfile.plan import Plan, make_plan
 from pde_sim.runfile.source import open_source
 from pde_sim.simulation.history import solve_plain
@@ -55,10 +55,7 @@ def run(
             parts = simulate(source, plan, title, target, resuming, progress)
         compared = tuple(compare(source, cases, progress) for cases in comparisons)
     history, record = parts["_history"], parts.pop("_record", {})
-    warnings = [
-        *plan.warnings,
-        *parts.pop("warnings", ()),
-    ]
+    warnings = [*plan.warnings, *parts.pop("warnings", ())]
     warnings += cautions(history, [case for cases in compared for case in cases])
     overlays, own = drawings(compared, plan), parts.pop("_drawings")
     result = RunResult(
@@ -69,9 +66,7 @@ def run(
         solver=plan.solver,
         invasion=plan.invasion.name if plan.invasion and plan.space else None,
         time={"end": plan.end, "frames": plan.frames, "step": plan.step},
-        final=final(history),
-        peaks=peaks(history),
-        negative=history.negative,
+        **history.ending,
         comparisons=compared,
         out=target,
         _text=source.text,

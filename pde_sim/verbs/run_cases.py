@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from pde_sim.output.figures.curves import over_time
-from pde_sim.results.run import Compared, final, peaks
+from pde_sim.results.run import Compared
 from pde_sim.runfile.plan import Plan, make_plan
 from pde_sim.runfile.source import Source
 from pde_sim.runfile.values import Case, read_comparisons
@@ -42,16 +42,7 @@ def _solved(source: Source, case: Case, progress: bool) -> Compared:
         found, history = measure(simulation, progress), simulation.observer.history()
         front = {"theory": found.theory, "measured": found.measured, "verdict": found.verdict}
     changed = {name: value for name, value in values.items() if name in plan.model.parameters}
-    return Compared(
-        label,
-        plan.model.preset,
-        changed,
-        final(history),
-        peaks(history),
-        history.negative,
-        history,
-        **front,
-    )
+    return Compared(label, plan.model.preset, changed, history=history, **history.ending, **front)
 
 
 def drawings(comparisons: tuple[tuple[Compared, ...], ...], plan: Plan) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from pde_sim.analysis.doubts import doubts
 from pde_sim.analysis.reproduction import r0
@@ -18,9 +17,6 @@ from pde_sim.results.base import model_title
 from pde_sim.results.speed import Reverse, SpeedResult
 from pde_sim.solver.operators import only_time_checked
 from pde_sim.solver.schemes import check_solver
-
-if TYPE_CHECKING:
-    pass
 
 
 def speed(
@@ -79,6 +75,4 @@ def speed(
         simulation=outcome.simulation,
         _track=outcome.track,
     )
-    if out is not None:
-        result.save(out, force=force)
-    return result
+    return result._saved(out, force)

@@ -85,9 +85,7 @@ def target(
         _span=span,
         _linear=linear,
     )
-    if out is not None:
-        result.save(out, force=force)
-    return result
+    return result._saved(out, force)
 
 
 def _warnings(search: Search, answer: Answer, rows: tuple[Row, ...]) -> tuple[str, ...]:

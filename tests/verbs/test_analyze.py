@@ -76,6 +76,8 @@ def test_formulas_stop_at_their_time_limit_even_in_a_thread(tmp_path):
     path = tmp_path / "hard.toml"
     path.write_text("\n".join([*lines, "[invasions.a]", 'invaders = ["I"]']))
     result = pde_sim.analyze(path, formula_time=1)
+    # With its first worker, loky starts idle trackers that last as long as this process.
+    assert pde_sim.analyze("fisher-kpp").formulas.speed
     before = set(psutil.Process().children())
     with ThreadPoolExecutor(1) as pool:
         found = pool.submit(lambda: result.formulas).result()

@@ -61,7 +61,7 @@ class Scene:
 
     def __init__(self, stored: StoredMovie, view: View) -> None:
         self._stored, self._view = stored, view
-        kind = _Map if len(stored.cells) == 2 else _Curve
+        kind = _Plane if len(stored.cells) == 2 else _Curve
         count = len(view.limits)
         rows, columns, (width, height) = kind.layout(stored, count)
         figure, axes = panels(rows, columns, grid=kind is _Curve)
@@ -154,7 +154,7 @@ class _Curve:
         self._axes.draw_artist(self.front)
 
 
-class _Map:
+class _Plane:
     @staticmethod
     def layout(stored: StoredMovie, count: int) -> tuple[int, int, tuple[float, float]]:
         shape = _shape(stored)
