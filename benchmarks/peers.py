@@ -1,136 +1,127 @@
-"""SIR-UV in other tools: forward Euler, the five-point Laplacian, zero flux, float64.
+"""Time to the same answer on `sir-uv`: pde-sim with its defaults, py-pde and Devito at their best.
 
-Each function takes the state and returns one that steps it in place.
+python benchmarks/peers.py [--metres 100 50 25] [--against COMMIT] [--devito PYTHON] [--whole]
+
+A straight front crosses a rectangle. Every error is against the PDE's own solution, so it holds
+that of the grid too. A peer gets a row for Euler at its longest stable step. If that errs by
+more than twice what pde-sim does, it gets rows for a shorter step or a higher order that do not.
+
+A peer takes equal steps, so it is timed over a stretch and scaled. Its error at the end is that of
+the same steps on one row of cells, which must first reproduce the stretch that was timed.
+Compiling and autotuning are left out on all sides; waiting.py counts them.
 """
 
-from collections.abc import Callable
+import argparse
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import cache
+from math import ceil
+from pathlib import Path
+from statistics import median
+from typing import Any
 
-import numba
 import numpy as np
-import pde
+import sir_uv
+from beside_release import unpacked
+from peer_numba import on_a_line
+from side import ROOT, Side, has_devito
 
-import pde_sim
-
-SPACING, STEP = 0.25, 0.005
-Advance = Callable[[int], np.ndarray]
-
-_VALUES = pde_sim.load_model("sir-uv").values
-N_H, N_V, MU_H, MU_V, GAMMA = (_VALUES[n] for n in ("N_h", "N_v", "mu_h", "mu_v", "gamma_h"))
-TO_PEOPLE = _VALUES["B"] * (1 - _VALUES["alpha"]) * _VALUES["beta_vh"] / N_H
-TO_MOSQUITOES = _VALUES["B"] * _VALUES["beta_hv"] / N_H
-DIFFUSION = (_VALUES["D_h"],) * 3 + (_VALUES["D_v"],) * 2
-
-
-def reactions(s: float, i: float, r: float, u: float, v: float) -> tuple:
-    people, mosquitoes = TO_PEOPLE * v * s, TO_MOSQUITOES * i * u
-    return (
-        MU_H * N_H - people - MU_H * s,
-        people - (GAMMA + MU_H) * i,
-        GAMMA * i - MU_H * r,
-        MU_V * N_V - mosquitoes - MU_V * u,
-        mosquitoes - MU_V * v,
-    )
+# Errors within this factor count as equal. The margin goes to the peer.
+EQUAL = 2
+# Steps are multiples of Euler's longest. Below the last of these, a higher order is always cheaper.
+EULER_STEPS = (1.0, 0.8, 0.65, 0.5, 0.35, 0.25, 0.15)
+# Each peer's scheme of higher order, at its longest step. It costs two Euler steps or more.
+HIGHER = {"Devito": ("midpoint", 1.0), "py-pde": ("RK4", 1.39)}
+# A side runs up to three times, until it has had this many seconds.
+PATIENCE = 4
+# The seconds in a peer's stretch.
+STRETCH = 0.7
 
 
-_reactions = numba.njit(inline="always", fastmath=True)(reactions)
+def timed(**job: Any) -> dict[str, Any]:
+    """The last answer of a side, with its median time."""
+    times: list[float] = []
+    with Side(**job) as side:
+        while len(times) < 3 and sum(times) < PATIENCE:
+            times.append((answer := side.run())["seconds"])
+    return answer | {"seconds": median(times), "profile": np.array(answer["profile"])}
 
 
-@numba.njit(parallel=True, fastmath=True)
-def _react(state: np.ndarray, rate: np.ndarray) -> None:
-    """Turn each Laplacian in `rate` into the whole right-hand side."""
-    for x in numba.prange(state.shape[1]):
-        for y in range(state.shape[2]):
-            at = state[:, x, y]
-            terms = _reactions(at[0], at[1], at[2], at[3], at[4])
-            for field in range(5):
-                rate[field, x, y] = DIFFUSION[field] * rate[field, x, y] + terms[field]
+def rows(
+    spacing: float, trees: dict[str, Path], pythons: dict[str, str], options: argparse.Namespace
+) -> Iterator[tuple[str, str, int, float, float, str]]:
+    """Tool, scheme, steps, error, seconds and a note. This checkout comes first."""
+    cells, end = [round(side / spacing) for side in options.size], options.end
+    problem = {"cells": cells, "spacing": spacing}
+    truth = sir_uv.reference(cells[0], spacing, end)
+    line = sir_uv.front(sir_uv.centres(cells[0], spacing))
+
+    errors = []
+    for name, tree in trees.items():
+        answer = timed(tool="pde-sim", tree=tree, end=end, **problem)
+        errors.append(sir_uv.error(answer["profile"], truth))
+        yield name, "default", answer["steps"], errors[-1], answer["seconds"], ""
+
+    @cache
+    def outcome(scheme: str, share: float) -> tuple[int, float]:
+        steps = 2 * ceil(end / (share * sir_uv.euler_limit(spacing)) / 2)
+        return steps, sir_uv.error(on_a_line(line, spacing, scheme, end / steps, steps), truth)
+
+    enough = next((s for s in EULER_STEPS if outcome("Euler", s)[1] <= EQUAL * errors[0]), 0)
+    budget = 1e9 if options.whole else STRETCH
+    for tool, python in pythons.items():
+        choices, answers = [("Euler", s) for s in sorted({1.0, enough} - {0}, reverse=True)], {}
+        if enough < 0.5:
+            choices.append(HIGHER[tool])
+        for scheme, share in choices:
+            steps, error = outcome(scheme, share)
+            if scheme not in answers or options.whole:
+                job = {"scheme": scheme, "step": end / steps, "most": steps, "budget": budget}
+                answers[scheme] = answer = timed(python=python, tool=tool, **job, **problem)
+                expected = on_a_line(line, spacing, scheme, end / steps, answer["steps"])
+                if not sir_uv.error(answer["profile"], expected) < 1e-9:
+                    raise SystemExit(f"{tool} with {scheme} does not agree with one row of cells.")
+            taken, seconds = answers[scheme]["steps"], answers[scheme]["seconds"]
+            notes = {
+                "less accurate": error > EQUAL * errors[0],
+                f"scaled from {taken:,} steps": taken != steps,
+            }
+            note = "; ".join(text for text, holds in notes.items() if holds)
+            yield tool, scheme, steps, error, seconds * steps / taken, note
 
 
-@numba.njit(parallel=True, fastmath=True)
-def _fused(state: np.ndarray, rate: np.ndarray) -> None:
-    rows, columns = state.shape[1:]
-    for x in numba.prange(rows):
-        up, down = max(x - 1, 0), min(x + 1, rows - 1)
-        s, i, r, u, v = state[0, x], state[1, x], state[2, x], state[3, x], state[4, x]
-        ds, di, dr, du, dv = rate[0, x], rate[1, x], rate[2, x], rate[3, x], rate[4, x]
-        for y in range(columns):
-            ds[y], di[y], dr[y], du[y], dv[y] = _reactions(s[y], i[y], r[y], u[y], v[y])
-        for field in range(5):
-            above, mid, below = state[field, up], state[field, x], state[field, down]
-            out, weight = rate[field, x], DIFFUSION[field] / SPACING**2
-            for y in range(columns - 2):
-                near = above[y + 1] + below[y + 1] + mid[y] + mid[y + 2]
-                out[y + 1] += weight * (near - 4 * mid[y + 1])
-            out[0] += weight * (above[0] + below[0] + mid[1] - 3 * mid[0])
-            out[-1] += weight * (above[-1] + below[-1] + mid[-2] - 3 * mid[-1])
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    add = parser.add_argument
+    add("--metres", type=float, nargs="+", default=[100, 50, 25], help="the sides of a cell")
+    add("--size", type=float, nargs=2, default=[20, 10], help="of the rectangle, in km")
+    add("--end", type=float, default=6, help="in weeks")
+    add("--against", metavar="COMMIT", help="add pde-sim at this commit")
+    add("--devito", metavar="PYTHON", default=sys.executable, help="a Python that has Devito")
+    add("--whole", action="store_true", help="run the peers to the end, with no scaling")
+    options = parser.parse_args()
+
+    pythons = {"Devito": options.devito} if has_devito(options.devito) else {}
+    pythons["py-pde"] = sys.executable
+    with tempfile.TemporaryDirectory() as folder:
+        trees = {"**pde-sim**": ROOT}
+        if options.against:
+            trees[f"pde-sim at {options.against}"] = unpacked(options.against, Path(folder, "tree"))
+        print("| Cell | Tool | Scheme | Steps | Error | Seconds | Time, relative | Note |")
+        print("|---" * 8 + "|")
+        for metres in options.metres:
+            ours = None
+            for tool, scheme, steps, error, seconds, note in rows(
+                metres / 1000, trees, pythons, options
+            ):
+                ours = ours or seconds
+                print(
+                    f"| {metres:g} m | {tool} | {scheme} | {steps:,} | {error:.1e} "
+                    f"| {seconds:.2f} | {seconds / ours:.2f} | {note} |",
+                    flush=True,
+                )
 
 
-class HandWritten(pde.PDEBase):
-    """With py-pde's compiled Laplacian, as its manual shows; or with no part of py-pde at all."""
-
-    def __init__(self, fused: bool) -> None:
-        super().__init__()
-        self.fused = fused
-
-    def evolution_rate(self, state: pde.FieldCollection, t: float = 0) -> pde.FieldCollection:
-        result = state.copy()
-        _fused(state.data, result.data)
-        return result
-
-    def make_evolution_rate(self, state: pde.FieldCollection, backend: object) -> Callable:
-        laplace = state.grid.make_operator("laplace", bc={"derivative": 0}, backend=backend)
-
-        def with_operators(data: np.ndarray, t: float) -> np.ndarray:
-            rate = np.empty(data.shape)
-            for field in range(5):
-                laplace(data[field], rate[field])
-            _react(data, rate)
-            return rate
-
-        def fused(data: np.ndarray, t: float) -> np.ndarray:
-            rate = np.empty(data.shape)
-            _fused(data, rate)
-            return rate
-
-        return fused if self.fused else with_operators
-
-
-def py_pde(data: np.ndarray, fused: bool = False) -> Advance:
-    pde.config["backend.numba.multithreading"] = "always"
-    grid = pde.CartesianGrid([(0, SPACING * count) for count in data.shape[1:]], data.shape[1:])
-    state = pde.FieldCollection([pde.ScalarField(grid, field) for field in data])
-    solver = pde.EulerSolver(HandWritten(fused), backend="numba", adaptive=False)
-    stepper = solver.make_stepper(state, STEP)
-
-    def advance(steps: int) -> np.ndarray:
-        stepper(state, 0.0, steps * STEP)
-        return state.data
-
-    return advance
-
-
-def devito(data: np.ndarray) -> Advance:
-    import devito as dv
-
-    dv.configuration["language"] = "openmp"
-    dv.configuration["log-level"] = "ERROR"
-    rows, columns = shape = data.shape[1:]
-    extent = tuple(SPACING * (count - 1) for count in shape)
-    grid = dv.Grid(shape, extent=extent, dtype=np.float64)
-    fields = [dv.TimeFunction(name=f"f{n}", grid=grid, space_order=2) for n in range(5)]
-    (x, y), t = grid.dimensions, grid.stepping_dim
-    mirrors, updates = [], []
-    for f, values, rate, d in zip(fields, data, reactions(*fields), DIFFUSION, strict=True):
-        f.data[0] = values
-        mirrors += [dv.Eq(f[t, -1, y], f[t, 0, y]), dv.Eq(f[t, rows, y], f[t, rows - 1, y])]
-        mirrors += [dv.Eq(f[t, x, -1], f[t, x, 0]), dv.Eq(f[t, x, columns], f[t, x, columns - 1])]
-        near = f[t, x - 1, y] + f[t, x + 1, y] + f[t, x, y - 1] + f[t, x, y + 1]
-        updates.append(dv.Eq(f.forward, f + STEP * (rate + d / SPACING**2 * (near - 4 * f))))
-    operator = dv.Operator(sorted(mirrors, key=lambda eq: eq.lhs.has(x)) + updates)
-
-    def advance(steps: int) -> np.ndarray:
-        """`steps` is even, so the result is back in the first of Devito's two buffers."""
-        operator.apply(time_m=0, time_M=steps - 1)
-        return [f.data[0] for f in fields]
-
-    return advance
+if __name__ == "__main__":
+    main()

@@ -1,6 +1,9 @@
-"""How long a user waits for whole commands, start-up included.
+"""How long a user waits, start-up included: cold against cold, and warm against warm.
 
-python benchmarks/waiting.py
+python benchmarks/waiting.py [speed] [commands] [models] [frames]
+
+Each word gives a table, and the default is `speed`. `frames` takes about five minutes.
+Cold is a new process with an empty kernel cache; warm is a new process after that one.
 """
 
 import json
@@ -11,7 +14,17 @@ import tempfile
 import time
 from pathlib import Path
 
-# What a user of py-pde would write: default settings, and a straight line through the track.
+# The speed of `sir-uv` by theory, in km a week.
+THEORY = 1.427596
+# Each script defines `measure`, which returns a speed and the moment from which a repeat counts.
+OURS = """
+import pde_sim
+def measure():
+    began = time.time()
+    return pde_sim.speed("sir-uv").measured.speed, began
+"""
+# What a user of py-pde would write: Euler at half its stable step, and a straight line through the
+# track. Each `solve` compiles again, which a careful user can avoid, so a repeat leaves that out.
 PLAIN = """
 import numpy as np, pde
 N = 9057993.0
@@ -24,12 +37,21 @@ equation = pde.PDE({
 }, consts={"N": N})
 grid = pde.CartesianGrid([(0, 100)], 500)
 x = grid.axes_coords[0]
-state = pde.FieldCollection([pde.ScalarField(grid, v) for v in (N, 1e3*(x < 2), 0, 2*N, 0)])
-storage = pde.MemoryStorage()
-equation.solve(state, 60, tracker=storage.tracker(1))
-fronts = [x[frame.data[1] > 1e3].max() for frame in storage[30:]]
-print(np.polyfit(storage.times[30:], fronts, 1)[0])
+def measure():
+    state = pde.FieldCollection([pde.ScalarField(grid, v) for v in (N, 1e3*(x < 2), 0, 2*N, 0)])
+    storage, began = pde.MemoryStorage(), []
+    trackers = [storage.tracker(1), pde.CallbackTracker(lambda _: began.append(time.time()), [0])]
+    equation.solve(state, 60, dt=0.01, adaptive=False, backend="BACKEND", tracker=trackers)
+    fronts = [x[frame.data[1] > 1e3].max() for frame in storage[30:]]
+    return np.polyfit(storage.times[30:], fronts, 1)[0], began[0]
 """
+SCRIPTS = {
+    "**pde-sim**": OURS,
+    "py-pde, numba backend": PLAIN.replace("BACKEND", "numba"),
+    "py-pde, NumPy backend": PLAIN.replace("BACKEND", "numpy"),
+}
+_ONCE = "import time\n{}\nprint(measure()[0], time.time())\n"
+_AGAIN = "began = measure()[1]\nprint(time.time() - began)"
 
 BIG = """
 model = "sir-uv"
@@ -54,33 +76,77 @@ def timed(*arguments: str) -> tuple[float, float, str]:
     return time.perf_counter() - began, usage.ru_maxrss / 1000, output
 
 
-def command(line: str, repeats: int = 1) -> tuple[float, float, str]:
-    return sorted(timed("-m", "pde_sim", *line.split()) for _ in range(repeats))[repeats // 2]
+def command(line: str) -> tuple[float, float, str]:
+    return timed("-m", "pde_sim", *line.split())
 
 
-def main() -> None:
-    print(f"{'--help':44}{command('--help', 3)[0]:6.2f} s")
-    print(f"{'run dengue-wave, with an empty cache':44}{command('run dengue-wave')[0]:6.2f} s")
-    models = [m["name"] for m in json.loads(command("list --json")[2])["models"]]
-    for model in [*models, "sir-asi --invasion mosquito"]:
-        command(f"speed {model}")
-        seconds, _, output = command(f"speed {model} --json", 3)
+def empty_cache() -> None:
+    os.environ["PDE_SIM_CACHE"] = tempfile.mkdtemp(dir=Path.cwd())
+
+
+def head(*titles: str) -> None:
+    print()
+    row(*titles)
+    print("|---" * len(titles) + "|")
+
+
+def row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def speed() -> None:
+    head("Speed of `sir-uv`", "Cold, s", "Warm, s", "Again in one process, s", "From theory")
+    for name, script in SCRIPTS.items():
+        empty_cache()
+        waits = []
+        for more in ("", _AGAIN):
+            began = time.time()
+            value, done, *again = map(float, timed("-c", _ONCE.format(script) + more)[2].split())
+            waits += [done - began, *again]
+        row(name, *(f"{wait:.2f}" for wait in waits), f"{value / THEORY - 1:+.0e}")
+
+
+def commands() -> None:
+    head("Command", "Cold, s", "Warm, s")
+    for line in (
+        "--help",
+        "speed sir-uv",
+        "run dengue-wave --force",
+        "sweep sir-uv --vary alpha=0:0.9:1000 --theory-only --force",
+    ):
+        empty_cache()
+        row(f"`{line.removesuffix(' --force')}`", *(f"{command(line)[0]:.1f}" for _ in range(2)))
+
+
+def models() -> None:
+    head("Command", "Cold, s", "Warm, s", "From theory")
+    names = [model["name"] for model in json.loads(command("list --json")[2])["models"]]
+    for name in [*names, "sir-asi --invasion mosquito"]:
+        empty_cache()
+        (cold, _, _), (warm, _, output) = (command(f"speed {name} --json") for _ in range(2))
         difference = json.loads(output)["relative_difference"]
-        note = f"{difference:+.1e} from theory" if difference else ""
-        print(f"{'speed ' + model:44}{seconds:6.2f} s  {note}", flush=True)
-    seconds, _, output = timed("-c", PLAIN)
-    print(f"{'plain py-pde script':44}{seconds:6.2f} s  {float(output) / 1.427596 - 1:+.1e}")
-    sweep = "sweep sir-uv --vary alpha=0:0.9:1000 --theory-only --json --force"
-    print(f"{'sweep of 1000 points, theory only':44}{command(sweep, 3)[0]:6.2f} s")
-    for cells, end, frames in RUNS:
-        Path("big.toml").write_text(BIG.format(cells=cells, end=end, frames=frames))
+        note = f"{difference:+.0e}" if difference else ""
+        row(f"`speed {name}`", f"{cold:.1f}", f"{warm:.1f}", note)
+
+
+def frames() -> None:
+    head("`run` of `sir-uv`", "Frames", "Warm, s", "Peak memory, MB")
+    Path("big.toml").write_text(BIG.format(cells=1000, end=1, frames=2))
+    command("run big.toml --force")
+    for cells, end, count in RUNS:
+        Path("big.toml").write_text(BIG.format(cells=cells, end=end, frames=count))
         seconds, peak, _ = command("run big.toml --force")
-        label = f"run at {cells} x {cells} to t = {end}, {frames} frames"
-        print(f"{label:44}{seconds:6.2f} s  {peak:.0f} MB at the peak", flush=True)
+        row(f"{cells}², to t = {end}", str(count), f"{seconds:.0f}", f"{peak:.0f}")
 
 
 if __name__ == "__main__":
+    tables = {table.__name__: table for table in (speed, commands, models, frames)}
+    chosen = sys.argv[1:] or ["speed"]
+    if not set(chosen) <= set(tables):
+        raise SystemExit(__doc__)
+    os.environ["PYTHONPATH"] = str(Path(__file__).resolve().parent.parent)
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        os.environ["PDE_SIM_CACHE"] = str(Path(folder, "cache"))
-        main()
+        empty_cache()
+        for table in chosen:
+            tables[table]()

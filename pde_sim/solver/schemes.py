@@ -64,6 +64,3 @@ SSPRK = Scheme(
     keep=(1, 1, 1, 1, 0.4, 1, 1, 1, 1, 0.6),
     carry=(0, 0, 0, 0, 0.9, 0, 0, 0, 0, 0),
 )
-
-# Ten plain Euler steps in one pass, to compare like with like in the benchmarks.
-EULER = Scheme(1, 10, tuple(k / 10 for k in range(10)), (1,) * 10, (0,) * 10)

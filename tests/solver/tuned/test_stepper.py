@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 
 from pde_sim import ComputationError, InputError, ModelPDE, load_model
 from pde_sim.solver.equation import WindowPDE
-from pde_sim.solver.schemes import EULER, SOLVERS, SSPRK
+from pde_sim.solver.schemes import SOLVERS, SSPRK
 from pde_sim.solver.solvers import make_solver
 from pde_sim.solver.tuned.kernel import generate
 from pde_sim.solver.tuned.stepper import TunedStepper
@@ -69,16 +69,15 @@ def test_every_solver_runs_the_same_experiment(solver):
 
 
 @pytest.mark.parametrize("cells", [(1,), (1300,), (1, 2), (75, 3), (70, 520)])
-@pytest.mark.parametrize("scheme", [SSPRK, EULER])
-def test_tiles_and_threads_change_nothing(cells, scheme):
+def test_tiles_and_threads_change_nothing(cells):
     data = 1e6 * noise(5, *cells)
     pace = make_stepper(ModelPDE(DENGUE), cells, cells).pace
     expected = data
     for _ in range(3):
-        expected = scheme.step(pace.transport.rate, expected, 0.0, 0.1)
+        expected = SSPRK.step(pace.transport.rate, expected, 0.0, 0.1)
     results = [data.copy(), data.copy()]
     for threads, result in enumerate(results, 1):
-        TunedStepper(pace, scheme, 2 * threads - 1).advance(result, 0, 0.3, 0.1)
+        TunedStepper(pace, SSPRK, 2 * threads - 1).advance(result, 0, 0.3, 0.1)
     np.testing.assert_allclose(results[0], expected, rtol=1e-13)
     np.testing.assert_array_equal(*results)
 
