@@ -135,7 +135,9 @@ class Model:
 
     @cached_property
     def _dispersion(self) -> list[Exprs]:
-        own = [[m.dispersion() for m in self.movement if m.compartment == u] for u in self.compartments]
+        own = [
+            [m.dispersion() for m in self.movement if m.compartment == u] for u in self.compartments
+        ]
         return [tuple(sympy.Add(*(part[k] for part in parts)) for parts in own) for k in range(3)]
 
     @property

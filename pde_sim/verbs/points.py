@@ -16,8 +16,8 @@ from pde_sim.formats import jsonable
 from pde_sim.fronts.tolerance import check_tolerance
 from pde_sim.model.recipe import Recipe, rebuild
 from pde_sim.results.sweep import Row
-from pde_sim.solver.schemes import check_solver
 from pde_sim.scan import Batch, Point
+from pde_sim.solver.schemes import check_solver
 
 # Points whose states ahead are found in one call on arrays, which pays from about 50.
 _TOGETHER = 1000
