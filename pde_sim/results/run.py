@@ -215,7 +215,7 @@ class RunResult(ModelResult):
         if self.grid:
             return set()
         starts = {name: float(curve[0]) for name, curve in history.curves.items()}
-        return head_counts(self.model, starts) | head_counts(self.model, final(history))
+        return head_counts(self.model, starts) | head_counts(self.model, history.ending["final"])
 
     def _comparison(self, cases: tuple[Compared, ...]) -> list[Block]:
         names = list(cases[0].final)

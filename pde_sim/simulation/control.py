@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -52,23 +53,14 @@ def drive(
     log = logging.getLogger(pde.solvers.Controller.__module__)
     log.addFilter(_relevant)
     try:
-        controller.run(_Lent(state))
+        # A controller works on a copy of its state. To save memory, that is the state itself.
+        controller.run(SimpleNamespace(copy=lambda: state))
     finally:
         log.removeFilter(_relevant)
     if not controller.info["successful"]:
         # The controller takes Ctrl-C for a normal end. Our trackers stop it only with success.
         raise KeyboardInterrupt
     return float(controller.info["t_final"])
-
-
-class _Lent:
-    """A controller works on a copy of its state. This one is the state itself, to save memory."""
-
-    def __init__(self, state: Any) -> None:
-        self._state = state
-
-    def copy(self) -> Any:
-        return self._state
 
 
 def _relevant(record: logging.LogRecord) -> bool:

@@ -34,7 +34,6 @@ def cast_rays(space: Space) -> list[Ray]:
     ]
     rays = []
     for move in _MOVES[: 8 if dimensions == 2 and first.disc else 2 * dimensions]:
-        step = np.array(move[:dimensions])
         cells = grid.line(origin, move[:dimensions])
         places = np.transpose(grid.places(cells))
         nearest = np.ones(len(cells), bool)
@@ -42,6 +41,6 @@ def cast_rays(space: Space) -> list[Ray]:
             nearest &= np.hypot(*(places - centres[0]).T) <= np.hypot(*(places - centre).T)
         length = max(1, int(np.cumprod(nearest).sum()))
         name = "".join(f"{'+' if d > 0 else '-'}{a}" for d, a in zip(move, "xy", strict=True) if d)
-        spacing = float(np.linalg.norm(step * grid.spacing))
+        spacing = float(np.linalg.norm(np.multiply(move[:dimensions], grid.spacing)))
         rays.append(Ray(name, cells[:length], spacing, length < len(cells)))
     return rays

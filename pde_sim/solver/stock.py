@@ -4,6 +4,7 @@ Their adaptive tolerances are absolute, so they suit no model in particular, and
 miss output times and switches. So each stretch gets a py-pde stepper whose steps divide it.
 """
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -25,14 +26,8 @@ class _Between(pde.PDEBase):
         self.rate, self.ends = rate, (0.0, 0.0)
 
     def evolution_rate(self, state: Any, t: float = 0.0) -> Any:
-        return _Values(self.rate(state.data, float(within(t, *self.ends))))
-
-
-class _Values:
-    """All that py-pde's solvers read of a rate. A whole field takes longer to make than a step."""
-
-    def __init__(self, data: np.ndarray) -> None:
-        self.data = data
+        # Solvers read only the data of a rate, and a whole field takes longer to make than a step.
+        return SimpleNamespace(data=self.rate(state.data, float(within(t, *self.ends))))
 
 
 class StockStepper(Stepper):
