@@ -1,114 +1,81 @@
-"""Is the error bound of `speed` honest? Seeded random models whose speeds are known exactly.
+"""Does `speed` resolve, and is its bound honest? It is tried on the models of random_fronts.py.
 
-python benchmarks/error_bound.py [COUNT] [SEED]
+python benchmarks/error_bound.py [COUNT] [SEED] [WORKERS]
+
+Times are CPU seconds, after each family's kernel has been compiled.
 """
 
+import os
 import sys
 import tempfile
 import time
-from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from random_fronts import case
 
 import pde_sim
-
-SCALAR = """
-[parameters]
-r = 1
-K = 1
-D = 1
-v = 0
-q = 1
-a = 0
-b = 0
-[equations]
-u = "r*u*(1 - (u/K)^q)*(a + b*(u/K)^q)"
-[diffusion]
-u = "D"
-[advection]
-u = "v"
-[invasions.front]
-invaders = ["u"]
-"""
+from pde_sim.solver.tuned import cache
 
 
-def draw(seed: int, number: int) -> tuple[str, dict[str, float], float, str]:
-    """A model, its parameters, its speed and its kind. The units are random too."""
-    random = np.random.default_rng([seed, number])
-
-    def around(decades: float) -> float:
-        return float(10 ** random.uniform(-decades, decades))
-
-    rate, diffusivity, size = around(3), around(3), around(6)
-    if number % 4 == 0:
-        return host_and_vector(random, rate, diffusivity, size)
-    q, unit = float(random.choice([1, 1, 2, 3])), np.sqrt(rate * diffusivity)
-    drift = float(random.choice([0, 0, random.uniform(0, 1.5) * unit]))
-    values = {"r": rate, "K": size, "D": diffusivity, "v": drift, "q": q}
-    if number % 4 == 3:
-        threshold = float(random.uniform(0.02, 0.9))
-        speed = (1 - threshold * (q + 1)) / np.sqrt(q + 1)
-        return "scalar", values | {"a": -threshold, "b": 1}, unit * speed + drift, "bistable"
-    # Hadeler and Rothe's family, which turns from pulled to pushed where `ratio` passes 1.
-    ratio = float(random.uniform(0, 1) if number % 4 == 1 else 20 ** random.uniform(0, 1))
-    speed = 2.0 if ratio <= 1 else np.sqrt(ratio) + 1 / np.sqrt(ratio)
-    kind = "pulled" if ratio <= 1 else "pushed"
-    return "scalar", values | {"a": 1, "b": ratio * (q + 1)}, unit * speed + drift, kind
+class Trial(NamedTuple):
+    family: str
+    expected: str
+    verdict: str
+    method: str
+    error: float
+    bound: float
+    seconds: float
 
 
-def host_and_vector(
-    random: np.random.Generator, rate: float, diffusivity: float, size: float
-) -> tuple[str, dict[str, float], float, str]:
-    """SIR-UV, with its speed from the quadratic for two invaders, written out here."""
-    recovery, death = map(float, rate * 10 ** random.uniform(-0.7, 0.7, 2))
-    r0, slow = random.uniform(1.1, 5), diffusivity * 10 ** random.uniform(-3, 0)
-    removal = recovery + rate * 1e-3
-    cycle = r0**2 * removal * death
-
-    def speed(log_decay: float) -> float:
-        decay = np.exp(log_decay) * np.sqrt(rate / diffusivity)
-        host, vector = diffusivity * decay**2 - removal, slow * decay**2 - death
-        return ((host + vector) / 2 + np.sqrt((host - vector) ** 2 / 4 + cycle)) / decay
-
-    values = {"N_h": size, "gamma_h": recovery, "mu_v": death, "mu_h": rate * 1e-3}
-    values |= {"B": float(np.sqrt(cycle / 0.6)), "D_h": diffusivity, "D_v": float(slow)}
-    return "sir-uv", values, minimize_scalar(speed, (-1, 1), tol=1e-10).fun, "pulled"
-
-
-def trial(seed: int, number: int) -> tuple[str, str, float, float]:
-    """The kind, the verdict, the true error and its bound."""
-    model, values, truth, kind = draw(seed, number)
+def trial(seed: int, number: int) -> Trial:
+    known = case(seed, number)
     with tempfile.TemporaryDirectory() as folder:
-        if model == "scalar":
-            text = SCALAR.replace("^q", f"^{values['q']:g}")
-            model = str(Path(folder, "scalar.toml"))
-            Path(model).write_text(text + ('behind = { u = "K" }' if kind == "bistable" else ""))
-        result = pde_sim.speed(model, parameters=values)
-    measured = result.measured
-    if measured.speed is None:
-        return kind, result.verdict, np.inf, 0.0
-    return kind, result.verdict, abs(measured.speed - truth), measured.error
+        path = Path(folder, "model.toml")
+        path.write_text(known.text)
+        for _ in range(2):
+            kernels, began = len(cache._COMPILED), time.process_time()
+            result = pde_sim.speed(path)
+            seconds = time.process_time() - began
+            if len(cache._COMPILED) == kernels:
+                break
+    measured, method = result.measured, result.simulation.method if result.simulation else "-"
+    error = np.inf if measured.speed is None else abs(measured.speed - known.speed)
+    bounds = error / abs(known.speed), (measured.error or 0.0) / abs(known.speed)
+    return Trial(known.family, known.verdict, result.verdict, method, *bounds, seconds)
 
 
-def main(count: int = 240, seed: int = 0) -> None:
-    began = time.perf_counter()
-    with ProcessPoolExecutor() as pool:
-        trials = list(pool.map(trial, [seed] * count, range(count)))
-    for kind in ("pulled", "pushed", "bistable", "all"):
-        chosen = [t for t in trials if kind in (t[0], "all")]
-        errors, bounds = np.array([t[2:] for t in chosen]).T
-        verdicts = Counter("right" if t[0] == t[1] else t[1] for t in chosen)
-        print(
-            f"{kind:9} {len(chosen):4} models, {np.sum(errors <= bounds):4} covered, "
-            f"median bound/error {np.median(bounds / errors):.1f}, {dict(verdicts)}"
-        )
-    for number, (kind, verdict, error, bound) in enumerate(trials):
-        if verdict != kind or error > bound:
-            print(f"{number}: {kind}, {verdict}, {error:.1e} ± {bound:.1e}", draw(seed, number)[1])
-    print(f"{time.perf_counter() - began:.0f} s")
+def row(name: str, trials: list[Trial]) -> str:
+    errors, bounds, seconds = np.array([t[-3:] for t in trials]).T
+    resolved = [t for t in trials if t.verdict != "unresolved"]
+    cells = (
+        *(name, len(trials), len(resolved), np.sum(errors <= bounds)),
+        sum(t.verdict != t.expected for t in resolved),
+        f"{np.median(bounds / np.maximum(errors, 1e-16)):.0f}",
+        *(f"{value:.1f} s" for value in np.quantile(seconds, [0.5, 0.99])),
+    )
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def main(count: int = 500, seed: int = 0, workers: int = 2) -> None:
+    trials = []
+    with ProcessPoolExecutor(workers) as pool:
+        for number, found in enumerate(pool.map(trial, [seed] * count, range(count))):
+            trials.append(found)
+            if found.verdict != found.expected or found.error > found.bound or found.seconds > 10:
+                print(number, found, flush=True)
+    print(
+        "| Family | Models | Resolved | Bound holds | Wrong verdicts | Bound / error | Median | 99% |"
+    )
+    print("|---" * 8 + "|")
+    for family in dict.fromkeys(t.family for t in trials):
+        print(row(family, [t for t in trials if t.family == family]))
+    print(row("All", trials))
+    print(f"{sum(t.method == 'window' for t in trials)} were measured in the window.")
 
 
 if __name__ == "__main__":

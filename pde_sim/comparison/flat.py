@@ -8,7 +8,8 @@ from pde_sim.analysis.ignition import ignites, large_releases
 from pde_sim.analysis.states.ahead import NoFront, state_ahead
 from pde_sim.analysis.theory import Theory, verdict
 from pde_sim.errors import ComputationError
-from pde_sim.fronts.refinement import Outcome, measure
+from pde_sim.fronts.measurement import measure
+from pde_sim.fronts.refinement import Outcome
 from pde_sim.fronts.release import release
 from pde_sim.model.model import Invasion, Model
 from wavespeed.verdict import Measured

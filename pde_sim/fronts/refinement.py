@@ -25,10 +25,6 @@ Judge = Callable[[Measured, float], tuple[str, str]]
 BUDGET = 1e10
 _COARSER = 1.5
 _SAMPLES = 96
-_COSTLY = (
-    "Going further would take too long, which happens when rates or diffusivities lie very far "
-    "apart, as they do next to R0 = 1. Loosen --tolerance, or bring them closer."
-)
 
 
 @dataclass(frozen=True)
@@ -43,6 +39,7 @@ class Resolution:
     level: float
     fit_error: float
     grid_error: float
+    method: str = "window"
 
 
 @dataclass(frozen=True)
@@ -52,6 +49,8 @@ class Outcome:
     meaning: str
     simulation: Resolution | None = None
     track: Track | None = None
+    exhausted: bool = False
+    """The work limit ended the refinement."""
 
 
 @dataclass(frozen=True)
@@ -63,16 +62,22 @@ class _Scales:
 
 
 def measure(
-    start: Release, grows: bool, judge: Judge, tolerance: float, solver: str, progress: bool
+    start: Release,
+    grows: bool,
+    judge: Judge,
+    tolerance: float,
+    solver: str,
+    progress: bool,
+    budget: float,
 ) -> Outcome:
     """Measure the front of a release. If small amounts `grow`, it cannot die out."""
-    return _Refinement(start, solver, progress).outcome(grows, judge, tolerance)
+    return _Refinement(start, solver, progress, budget).outcome(grows, judge, tolerance)
 
 
 class _Refinement:
-    def __init__(self, start: Release, solver: str, progress: bool) -> None:
+    def __init__(self, start: Release, solver: str, progress: bool, budget: float) -> None:
         self.start, self.solver, self.progress = start, solver, progress
-        self.left = BUDGET if solver == "tuned" else BUDGET / 10 / SOLVERS[solver].steps
+        self.left = budget if solver == "tuned" else budget / 10 / SOLVERS[solver].steps
 
     def outcome(self, grows: bool, judge: Judge, tolerance: float) -> Outcome:
         best = Outcome(Measured(), "unresolved", "The front did not settle into a shape.")
@@ -107,7 +112,7 @@ class _Refinement:
         except TooCostlyError:
             if best.verdict == "unresolved":
                 reason = best.meaning if best.track else "The front could not be measured."
-                return replace(best, meaning=f"{reason} {_COSTLY}")
+                return replace(best, meaning=reason, exhausted=True)
         return best
 
     def pilot(self, grows: bool) -> _Scales | None:
