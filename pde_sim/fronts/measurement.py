@@ -17,7 +17,7 @@ from pde_sim.fronts.release import Release
 # models need up to half of it.
 _QUICK = 4e8
 # A stable step is this many times the fastest rate's time, at the width of the front, or less.
-_STIFF = 12.0
+_STIFF = 6.0
 
 
 def measure(
