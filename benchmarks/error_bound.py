@@ -68,9 +68,7 @@ def main(count: int = 500, seed: int = 0, workers: int = 2) -> None:
             trials.append(found)
             if found.verdict != found.expected or found.error > found.bound or found.seconds > 10:
                 print(number, found, flush=True)
-    print(
-        "| Family | Models | Resolved | Bound holds | Wrong verdicts | Bound / error | Median | 99% |"
-    )
+    print("| Family | Models | Resolved | Bound holds | Wrong | Bound / error | Median | 99% |")
     print("|---" * 8 + "|")
     for family in dict.fromkeys(t.family for t in trials):
         print(row(family, [t for t in trials if t.family == family]))

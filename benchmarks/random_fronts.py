@@ -1,8 +1,8 @@
 """Seeded random models whose true speeds are worked out here, apart from the product's theory.
 
-Every rate, and every diffusivity, is drawn by itself from four orders of magnitude. So are the units
-of time, length and amount. An epidemic's speed is the least s(λ)/λ of a Jacobian that is written
-out by hand. The pushed and bistable fronts are exact solutions.
+Every rate, and every diffusivity, is drawn by itself from four orders of magnitude. So are the
+units of time, length and amount. An epidemic's speed is the least s(λ)/λ of a Jacobian that is
+written out by hand. The pushed and bistable fronts are exact solutions.
 """
 
 from collections.abc import Callable
@@ -100,7 +100,7 @@ def water(draw: Draw) -> Case:
 
 
 def _with_product(draw: Draw, growth: str, values: dict, drifts: bool) -> tuple[str, float, float]:
-    """A front that makes a product with its own rate and diffusivity, its unit of speed, and drift."""
+    """A front that makes a product with its own scales; its unit of speed; and its drift."""
     r, d = draw.rate(), {"u": draw.diffusivity(), "w": draw.diffusivity(0.2)}
     unit = np.sqrt(r * d["u"])
     drift = unit * draw.random.uniform(-1, 2) * drifts

@@ -139,7 +139,7 @@ class Frame:
         logs, moved = one[logged], change[logged]
         slopes = np.abs(np.diff(moved)) / (1 + np.abs(np.diff(logs)))
         depths = logs - logs.max(1, keepdims=True)
-        # Far below its top, an amount has no effect, and two that are far apart have none on each other.
+        # Far below its top an amount has no effect, nor have two far apart on each other.
         bulk = np.abs(moved) / (1 + np.maximum(-np.maximum(depths, depths + moved), 0) / 2)
         ratios = np.abs(moved[:, None] - moved) / (1 + np.abs(depths[:, None] - depths) / 2)
         return float(

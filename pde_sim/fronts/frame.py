@@ -31,7 +31,10 @@ _STEEP = 3.0
 _WAKE = 30.0
 # The run lasts this many times the slowest process. A pulled front's speed is then off by 1e-8.
 _LONG = 1e8
+# Each halving gains a factor of 8 or more, so these take a pushed front from 1e-3 to 1e-8.
 _HALVINGS = 6
+# A front that has lost this many e-foldings of its height has died out.
+_FADED = 40.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,10 @@ def suits(start: Release) -> bool:
     positive = (start.behind[model.indices(start.invasion.invaders)] >= 0).all()
     single = np.count_nonzero(start.weights) == 1
     return bool(start.axis is None and start.saturates and smooth and positive and single)
+
+
+class FadedError(ArithmeticError):
+    """The release has died out."""
 
 
 def settle(start: Release, tolerance: float, slowest: float) -> Settled | None:
@@ -159,7 +166,7 @@ class _Moments(Tracker):
             m.values[self._course.frame.medium.track, m.line.centre]
             for m in (self.kept[0], self.kept[-1])
         )
-        if last < first - 40:
+        if last < first - _FADED:
             raise FinishedSimulation
 
 
@@ -170,5 +177,5 @@ def _follow(start: Release, medium: Medium, first: Moment, step: float, end: flo
     moments = _Moments(times, course)
     state = fields([len(first.line.nodes)], start.model.compartments, first.values)
     if drive(_FrameSolver(course), state, first.time, end, [moments]) < end:
-        raise StuckError(course.now)
+        raise FadedError
     return [first, *moments.kept] if first.time else moments.kept

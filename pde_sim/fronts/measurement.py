@@ -12,11 +12,12 @@ from pde_sim.digits import bound
 from pde_sim.fronts import frame, refinement
 from pde_sim.fronts.refinement import BUDGET, Judge, Outcome
 from pde_sim.fronts.release import Release
+from wavespeed.verdict import Measured
 
 # The window may have this much work, some two seconds, before the frame is tried. The built-in
 # models need up to half of it.
 _QUICK = 4e8
-# A stable step is this many times the fastest rate's time, at the width of the front, or less.
+# The window is not tried if a process is this much faster than the front. Built-in models have 1.
 _STIFF = 6.0
 
 
@@ -36,7 +37,13 @@ def measure(
         if found[0].verdict != "unresolved":
             return found[0]
     slowest = max(0.01 * start.length / start.time, 0.1 * start.drift)
-    if settled := frame.settle(start, tolerance, slowest):
+    try:
+        settled = frame.settle(start, tolerance, slowest)
+    except frame.FadedError:
+        if not grows:
+            return Outcome(Measured(), *judge(Measured(), 0.0))
+        settled = None
+    if settled:
         verdict = judge(settled.measured, slowest)
         found.append(Outcome(settled.measured, *verdict, settled.resolution, settled.track))
         if found[-1].verdict not in ("unresolved", "mismatch"):

@@ -86,7 +86,8 @@ class _Refinement:
             if scales is None:
                 return Outcome(Measured(), *judge(Measured(), 0.0))
             slowest = max(0.01 * scales.length / scales.time, 0.1 * self.start.drift)
-            tightness = min(tolerance, 4e-4) / 1e-4
+            # The first round is an ordinary one, so that there is a speed whatever comes after.
+            tightness = float(np.clip(tolerance, 1e-4, 4e-4)) / 1e-4
             fineness, span, doubts = 0.2 * tightness**0.25, 300 / tightness**0.5, 0
             for _ in range(8):
                 found = self.round(scales, fineness, span)

@@ -257,6 +257,7 @@ class _Window(TrackerBase):
         step = min(design.step, design.share * stable)
         self.step = min(self.step, step)
         self.work += self.state.size * (now - before) / step + _OVERHEAD
-        if self.work > self._allowed * (now / self._stops[-1]) ** 0.5:
+        # Later legs are no cheaper than these, so a run that is too dear is known early.
+        if self.work > self._allowed * max(now / self._stops[-1], 0.01):
             raise TooCostlyError
         self.solver.longest = None if self._careful else step

@@ -63,9 +63,11 @@ class SpeedResult(ModelResult):
             blocks += ["Towards -x:", Table(rows)]
             blocks += [] if other.meaning == self.meaning else [other.meaning]
         if run:
+            frame = "" if run.method == "window" else ", in the front's own frame"
             blocks.append(
                 f"Measured on {self.model.invasion(self.invasion).track} up to t = "
-                f"{run.duration:.4g}, with cells of {run.spacing:.3g} {units.length} and the "
+                f"{run.duration:.4g}{frame}, with cells {'from' if frame else 'of'} "
+                f"{run.spacing:.3g} {units.length} and the "
                 f"{run.solver} solver. Of the error, {digits.bound(run.fit_error)} is from the "
                 f"fit and {digits.bound(run.grid_error)} from the grid and the step."
             )
