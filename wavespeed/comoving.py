@@ -119,6 +119,8 @@ class Frame:
             ]
             faster = (drop - pinned[0] - pinned[1]) / pinned[2]
             change += faster * per_speed
+            # Round-off must not seed a compartment that is absent, and could grow in the wake.
+            change[~(values.any(1) | residual.any(1))] = 0.0
             size = self.distance(values, values + change)
             if not np.isfinite(size) or size > 30:
                 return None

@@ -54,8 +54,9 @@ def test_a_tumour_whose_acid_spreads_25000_times_as_fast(written):
     check(speed(model), 2 * 4e-5**0.5, "pulled")
 
 
-def test_six_digits_on_request():
-    result = speed("sir-uv", tolerance=1e-6)
+@pytest.mark.parametrize(("name", "invasion"), [("sir-uv", None), ("sir-asi", "mosquito")])
+def test_six_digits_on_request(name, invasion):
+    result = speed(name, invasion=invasion, tolerance=1e-6)
     check(result, result.theory.speed, "pulled", 1e-6)
 
 
