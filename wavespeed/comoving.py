@@ -119,8 +119,6 @@ class Frame:
             ]
             faster = (drop - pinned[0] - pinned[1]) / pinned[2]
             change += faster * per_speed
-            # Round-off must not seed a compartment that is absent, and could grow in the wake.
-            change[~(values.any(1) | residual.any(1))] = 0.0
             size = self.distance(values, values + change)
             if not np.isfinite(size) or size > 30:
                 return None
@@ -165,6 +163,9 @@ class Frame:
         rates, jacobians = rates / amounts, jacobians * (amounts / amounts[:, None])
         own = np.flatnonzero(logged)
         jacobians[own, own] -= rates[own]
+        # A compartment that is absent for good is cut loose, or its round-off would swamp the tail.
+        absent = ~(state.any(1) | rates.any(1))
+        jacobians[absent], jacobians[:, absent] = 0.0, 0.0
         return rates, jacobians
 
     def _differences(self, moment: Moment, jacobians: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
