@@ -1,6 +1,5 @@
 """Leading edges whose coefficients repeat in time (Floquet) or in space (the cell problem)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,29 +12,6 @@ from wavespeed.dispersion import LeadingEdge, top_eigenvalue
 GAUSS = 0.5 + np.array([-1.0, 1.0]) * np.sqrt(3) / 6
 # The commutator-free method of order 4: two exponentials, each a mix of the Gauss samples.
 _MIXES = 0.25 + np.array([[1.0, -1.0], [-1.0, 1.0]]) * np.sqrt(3) / 6
-
-
-def pieces(sample: Callable[[np.ndarray], np.ndarray], period: float) -> np.ndarray:
-    """The ends of the stretches of one period on which coefficients have no jump.
-
-    `sample` gives the coefficients at many points, one coefficient per row.
-    """
-    points = np.linspace(0, period, 4097)
-    values = sample(points)
-    spans = np.maximum(np.ptp(values, axis=1), 1e-9 * np.abs(values).max(1))[:, None] + 1e-300
-
-    def change(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return (np.abs(first - second) / spans).max(0)
-
-    low, high = points[:-1], points[1:]
-    for _ in range(30):
-        keep = change(sample(low), sample(high)) > 1e-3
-        low, high = low[keep], high[keep]
-        middle = (low + high) / 2
-        left = change(sample(low), sample(middle)) > change(sample(middle), sample(high))
-        low, high = np.where(left, low, middle), np.where(left, middle, high)
-    inner = low[(low > 1e-9 * period) & (high < (1 - 1e-9) * period)]
-    return np.array([0.0, *inner[np.diff(inner, prepend=0) > 1e-9 * period], period])
 
 
 def partition(ends: np.ndarray, level: int) -> np.ndarray:

@@ -1,14 +1,13 @@
 """The linear theory of a model's front: its leading edge, and the speed that follows."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from pde_sim.analysis.states.ahead import NoFront, invader_jacobian, leading_edge, state_ahead
-from pde_sim.analysis.states.periodic import coefficients, repetition, resting
+from pde_sim.analysis.states.periodic import repetition, resting, stretches
 from pde_sim.errors import InputError
 from pde_sim.model.model import Invasion, Model
 from wavespeed.dispersion import Growth, LeadingEdge, least_speed
@@ -233,10 +232,10 @@ def _periodic(
     model: Model, invasion: Invasion, direction: Direction, axis: str, period: float
 ) -> Spreading:
     """Refine the division of one period until the speed settles."""
-    from wavespeed.periodic import GAUSS, HabitatEdge, SeasonalEdge, partition, pieces
+    from wavespeed.periodic import GAUSS, HabitatEdge, SeasonalEdge, partition
 
     track = invasion.invaders.index(invasion.track)
-    ends = pieces(partial(coefficients, model, axis), period)
+    ends = stretches(model, axis, period)
     orbit = resting(model, invasion, axis, partition(ends, 2)) if axis == "t" else None
 
     def edge(level: int) -> SeasonalEdge | HabitatEdge:

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pde_sim.analysis.stability.threshold import direction
-from pde_sim.comparison.search import Linear, Trials, by_simulation
+from pde_sim.comparison.search import Linear, Trials, by_simulation, explore_turns
 from pde_sim.digits import bounded, number
 from pde_sim.errors import PdeSimError
 from pde_sim.inputs.ranges import Span
 from pde_sim.model.model import Invasion, Model
 
 _SCAN = 5
+# Once a front is found that is not pulled, the theory says nothing of the shape between samples.
+_FINE_SCAN = 9
 _LINEAR = {"pulled", "no-wave"}
 _NONLINEAR = {"pushed", "bistable"}
 
@@ -52,10 +54,17 @@ class Search:
             return Answer(values, f"{self._by_theory()} {doubt}", warnings=warnings)
 
         checks = [check for value in values for check in self._checks(value, value in backward)]
-        even = [value for value in self.linear.grid if value in known] or known
-        scan = sorted({even[round(i)] for i in np.linspace(0, len(even) - 1, _SCAN)})
+        scan = self._scan(known, _SCAN)
         verdicts = {self.trials.at(value).verdict for value in checks or scan}
+        # No front is slower than the theory, so it can miss a value only where it is too slow.
+        slower = [value for value in scan if (theories[value].speed or 0) <= self.trials.wanted]
+        verdicts |= {self.trials.at(value).verdict for value in slower} & _NONLINEAR
         if verdicts <= _LINEAR:
+            if unknown := [value for value in slower if not self._too_slow(value)]:
+                warnings += (
+                    f"The simulation at {self._named(*unknown)} settled nothing, so a pushed or "
+                    "bistable front there could give further values.",
+                )
             where = "there" if self.trials.wanted else "on both sides"
             where = where if values else f"at {len(scan)} values in the range"
             proof = f"Simulations {where} bear out the linear theory."
@@ -63,9 +72,16 @@ class Search:
         if not verdicts & _NONLINEAR:
             doubt = "Simulations could not confirm this, so it may mislead: see the warnings."
             return Answer(values, f"{self._by_theory()} {doubt}", warnings=warnings)
-        for value in scan:
+        for value in self._scan(known, _FINE_SCAN):
             self.trials.at(value)
         return self._by_simulation(tolerance, warnings)
+
+    def _scan(self, known: list[float], count: int) -> list[float]:
+        even = [value for value in self.linear.grid if value in known] or known
+        return sorted({even[round(i)] for i in np.linspace(0, len(even) - 1, count)})
+
+    def _too_slow(self, value: float) -> bool:
+        return self.trials.at(value).verdict in _LINEAR or self.trials.side(value) < 0
 
     def _named(self, *values: float) -> str:
         return f"{self.span.name} = {' and '.join(map(number, values))}"
@@ -121,11 +137,17 @@ class Search:
 
     def _by_simulation(self, tolerance: float, warnings: tuple[str, ...]) -> Answer:
         trials, linear = self.trials, self.linear.values
+        explored = explore_turns(trials)
         scanned = len(trials.rows)
         found = by_simulation(trials, tolerance)
         kinds = " or ".join(sorted(_NONLINEAR & {row.verdict for row in trials.rows.values()}))
         claim = f"which gives {self._named(*linear)}" if linear else "which finds no value"
         start = f"The front is {kinds} here, not pulled, so the linear theory, {claim}, misleads."
+        if any(row.verdict == "pulled" for row in trials.rows.values()):
+            start = (
+                f"The front is {kinds} in part of this range, so the linear theory, {claim}, "
+                "holds only in the rest."
+            )
         values = [value for value, _ in found]
         sides = {trials.side(value) for value in trials.rows}
         complete = not np.isnan(list(sides)).any()
@@ -140,6 +162,9 @@ class Search:
             end = "Simulations give this speed throughout the range, so they single out no value."
         else:
             end = f"Simulations at {scanned} values show none that gives this speed."
+        if not explored:
+            end += " The speed turns back close to the wanted one, so narrow the range to be sure."
+            complete = False
         errors = tuple(error for _, error in found)
         return Answer(values, f"{start} {end}", complete, "simulation", errors, warnings)
 

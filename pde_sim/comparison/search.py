@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from pde_sim.results.sweep import Row
 
 _STEPS = 16
+# Simulations spent on turning points. Two values 1% of the range apart take about four.
+_TURNS = 14
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,46 @@ class Trials:
         """+1 if surely faster than wanted, -1 if surely slower, 0 if neither, or NaN."""
         excess, error = self.excess(value)
         return float(np.sign(excess) * (abs(excess) > error))
+
+
+def explore_turns(trials: Trials) -> bool:
+    """Simulate where the speed turns back near the wanted one, since two values may hide there.
+
+    False if some turning point is still in doubt.
+    """
+    for _ in range(_TURNS):
+        waves = [v for v in sorted(trials.rows) if not np.isnan(trials.side(v))]
+        waves = [v for v in waves if trials.at(v).verdict != "no-wave"]
+        doubts = (_turn(trials, waves, first) for first in range(len(waves) - 2))
+        value = next((value for value in doubts if value is not None), None)
+        if value is None:
+            return True
+        if value in trials.rows:
+            return False
+        trials.at(value)
+    return False
+
+
+def _turn(trials: Trials, values: list[float], first: int) -> float | None:
+    """Where to look next, if the speed may touch the wanted one among three neighbours."""
+    three = np.array(values[first : first + 3])
+    sides = [trials.side(value) for value in three]
+    if abs(sum(sides)) < 2:
+        return None
+    away = np.sign(sum(sides)) * np.array([trials.excess(value)[0] for value in three])
+    gaps = np.diff(three)
+    slopes = np.diff(away) / gaps
+    if slopes[1] <= slopes[0] or away.min() > np.abs(slopes).max() * gaps.max():
+        return None
+    middles = three[:2] + gaps / 2
+    vertex = middles[0] - slopes[0] * (middles[1] - middles[0]) / (slopes[1] - slopes[0])
+    # A turn in the first or last gap of the range has no sample beyond it to show it.
+    low = three[0] if first == 0 else middles[0]
+    high = three[2] if first == len(values) - 3 else middles[1]
+    if not low < vertex < high:
+        return None
+    fresh = np.abs(three - vertex).min() > 0.1 * gaps.max()
+    return float(vertex if fresh else middles[np.argmax(gaps)])
 
 
 def by_simulation(trials: Trials, tolerance: float) -> list[tuple[float, float]]:

@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
+import sympy
 
+from pde_sim.fronts import jumps
+from pde_sim.fronts.patches import division, stretched
 from pde_sim.fronts.release import Release
 from pde_sim.fronts.window import Design, TooCostlyError, Track, follow
-from pde_sim.model.functions import Remainder, Step
 from pde_sim.solver.schemes import SOLVERS
 from wavespeed.fit import fit_speed
 from wavespeed.verdict import Measured
@@ -25,6 +27,8 @@ Judge = Callable[[Measured, float], tuple[str, str]]
 BUDGET = 1e10
 _COARSER = 1.5
 _SAMPLES = 96
+# A grid can hold still a front with a ramp that should cross this many cells in its own time.
+_CAUGHT = 0.005
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,11 @@ class _Refinement:
     def __init__(self, start: Release, solver: str, progress: bool, budget: float) -> None:
         self.start, self.solver, self.progress = start, solver, progress
         self.left = budget if solver == "tuned" else budget / 10 / SOLVERS[solver].steps
+        self.shares = np.ones(1, int)
+        """In a habitat, every grid of a round gives each patch a multiple of this many cells."""
+        self.latest: Track | None = None
+        self.ramps: dict[sympy.Expr, float] | None = None
+        """How steeply the front passes each switch in its reactions, if all can become ramps."""
 
     def outcome(self, grows: bool, judge: Judge, tolerance: float) -> Outcome:
         best = Outcome(Measured(), "unresolved", "The front did not settle into a shape.")
@@ -123,7 +132,7 @@ class _Refinement:
         scales, span = _Scales(start.length, start.time, released), 24.0
         for _ in range(12):
             design = self.design(scales, 0.35, span, pilot=True)
-            track = self.follow("Sizing", design)
+            self.latest = track = self.follow("Sizing", design)
             tracked = start.signal(track.state)
             if not grows and track.peaks[-1] <= 1e-3 * max(released, track.peaks.max()):
                 return None
@@ -132,6 +141,9 @@ class _Refinement:
             if not start.saturates:
                 return scales
             height, width = _front_shape(tracked, design.level, design.spacing)
+            if start.axis == "x":
+                # The first rise is that into one good patch, which may be deep in the tail.
+                height, width = float(tracked.max()), scales.length
             half = len(track.times) // 2
             speed = (track.positions[-1] - track.positions[half]) / (
                 track.times[-1] - track.times[half]
@@ -153,6 +165,10 @@ class _Refinement:
         self, scales: _Scales, fineness: float, span: float
     ) -> tuple[Measured, Resolution, Track] | None:
         designs = [self.design(scales, _COARSER * fineness, span)]
+        if last := self.latest:
+            self.ramps = jumps.ramps(
+                self.start.model, last.x, last.state, last.times[-1], designs[0].spacing
+            )
         tracks = [self.follow("Coarse run", designs[0])]
         order = self.order(tracks[0])
         # Order 2 would need very fine cells, so there a third run takes out the square term.
@@ -168,6 +184,7 @@ class _Refinement:
             tracks.append(self.follow("Fine run", designs[-1]))
         fine, track, widths = designs[-1], tracks[-1], [design.spacing for design in designs]
         spacing, fit = fine.spacing, fit_speed(track.times, track.positions)
+        self.latest = track
         gains = [_gain(track, other) for other in tracks[:-1]]
         late = track.times > track.times[-1] / 2
         if fit is None or np.isnan(gains).any() or not np.isfinite(track.positions[late]).all():
@@ -184,10 +201,11 @@ class _Refinement:
             grid = 1.5 * abs(rest)
         else:
             grid = abs(shifts[0]) * (1 if order > 2 else 1.5)
+            if order > 2 and self.start.drift:
+                grid = max(grid, self.uncancelled(designs[0], tracks[0]))
         grid += 1e-10 * scales.length / scales.time
-        if self.start.axis == "x":
-            faces = self.start.ends / spacing
-            grid += 2 * abs(fit.speed) * np.abs(faces - np.round(faces)).sum() / faces[-1]
+        if jumps.switches(self.start.model) and np.ptp(track.positions[late]) < 2 * spacing:
+            grid += (_CAUGHT if self.ramps is not None else 1.0) * spacing / scales.time
         if span > 1e4:
             # Brunet and Derrida's shift, from a tail that ends where float64 does.
             grid += abs(fit.speed) * np.pi**2 / min(fine.depth, 550) ** 2
@@ -204,14 +222,24 @@ class _Refinement:
         )
         return Measured(fit.speed, fit.error + float(grid), *lag), simulation, track
 
+    def uncancelled(self, coarse: Design, track: Track) -> float:
+        """The fine grid's error once more, from the coarse run and a still coarser one.
+
+        Drift adds an error of order 5 to that of order 4. Where their signs differ, two grids can
+        give the same wrong speed, but three cannot.
+        """
+        spacing = self.spacing(coarse.spacing * _COARSER)
+        rougher = replace(coarse, spacing=spacing, step=coarse.step * _COARSER)
+        gain = _gain(track, self.follow("Coarse run", rougher))
+        return float(np.nan_to_num(abs(gain))) / (_COARSER**2 - 1) / _COARSER**4
+
     def order(self, track: Track) -> int:
         """The order of convergence that can be counted on."""
-        model, start = self.start.model, self.start
-        switches = (part for rate in model.rates for part in rate.atoms(Step, Remainder))
-        if any(switch.has(*model.symbols) for switch in switches):
+        start = self.start
+        if self.ramps is None and jumps.switches(start.model):
             return 1
-        jumps = start.axis == "x" and len(start.ends) > 2
-        return min(2 if jumps else track.order, SOLVERS[self.solver].order)
+        rough = self.ramps or (start.axis == "x" and len(start.ends) > 2)
+        return min(2 if rough else track.order, SOLVERS[self.solver].order)
 
     def design(self, scales: _Scales, fineness: float, span: float, pilot: bool = False) -> Design:
         start, period = self.start, self.start.ends[-1]
@@ -232,7 +260,9 @@ class _Refinement:
         else:
             interval = duration / samples
         if start.axis == "x":
-            spacing = self.spacing(min(spacing, fineness * period / 4))
+            spacing = min(spacing, fineness * period / 4)
+            self.shares, multiple = division(start.ends, spacing if pilot else spacing / _COARSER)
+            spacing = period / self.shares.sum() / (multiple if pilot else multiple - 2)
         span = interval * samples / scales.time
         depth = 40 + 7 * np.sqrt(span)
         if start.fed:
@@ -242,16 +272,19 @@ class _Refinement:
         return Design(scales.length, spacing, step, 1.0, interval, samples, level, depth)
 
     def spacing(self, most: float) -> float:
-        """A cell width that divides a habitat's period and, if it can, meets its jumps."""
+        """A mean cell width that, in a habitat, divides each patch into whole cells."""
         if self.start.axis != "x":
             return most
-        period = self.start.ends[-1]
-        faces = np.outer(np.arange(1, 41), self.start.ends / period)
-        unit = 1 + int(np.argmax(np.abs(faces - np.round(faces)).max(1) < 1e-7))
-        return period / (ceil(period / most / unit - 1e-9) * unit)
+        widest = self.start.ends[-1] / self.shares.sum()
+        return widest / ceil(widest / most - 1e-9)
 
     def follow(self, label: str, design: Design) -> Track:
-        track = follow(self.start, design, self.solver, self.left, label, self.progress)
+        model = jumps.ramped(self.start.model, self.ramps or {}, design.spacing)
+        start = replace(self.start, model=model)
+        if start.axis == "x":
+            multiple = round(start.ends[-1] / design.spacing / self.shares.sum())
+            start = stretched(start, self.shares * multiple)
+        track = follow(start, design, self.solver, self.left, label, self.progress)
         self.left -= track.work
         return track
 

@@ -5,7 +5,6 @@ The theory is used here for sizes only. A poor guess costs time, not accuracy.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from pde_sim.analysis.ignition import endemic_states
 from pde_sim.analysis.states.ahead import invader_jacobian, leading_edge, state_ahead
-from pde_sim.analysis.states.periodic import coefficients, repetition, resting
+from pde_sim.analysis.states.periodic import repetition, resting, stretches
 from pde_sim.analysis.theory import Theory, relation, wake
 from pde_sim.model.model import Invasion, Model
 from wavespeed.dispersion import cooperative, top_eigenvalue
@@ -41,6 +40,8 @@ class Release:
     weights: np.ndarray
     fed: bool
     """Whether an invader feeds the tracked one and gets nothing back."""
+    stretch: np.ndarray | None = None
+    """The true width of each cell of a habitat's period, over the mean, if they differ."""
 
     def signal(self, state: np.ndarray) -> np.ndarray:
         """What is tracked: the size of one compartment, or the envelope of an oscillating tail."""
@@ -57,6 +58,9 @@ def release(
     invasion = leading_edge(model, invasion)
     axis, ends, rest = _surroundings(model, invasion)
     phases = np.linspace(0, ends[-1], 16, endpoint=False) if axis else np.zeros(1)
+    if len(ends) > 2:
+        # A short season or a narrow patch may lie between even samples.
+        phases = np.append(phases, (ends[1:] + ends[:-1]) / 2)
     places: list[dict[str, Any]] = [{"t": 0.0, "x": 0.0, axis or "t": p} for p in phases]
     states = [rest(place["t"], np.array([place["x"]]))[:, 0] for place in places]
     rates = [
@@ -152,10 +156,10 @@ def _surroundings(model: Model, invasion: Invasion) -> tuple[str | None, np.ndar
     if repeats is None:
         state = state_ahead(model, invasion)
         return None, np.zeros(1), lambda t, x: np.outer(state, np.ones_like(x))
-    from wavespeed.periodic import partition, pieces
+    from wavespeed.periodic import partition
 
     axis, period = repeats
-    ends = pieces(partial(coefficients, model, axis), period)
+    ends = stretches(model, axis, period)
     rest = resting(model, invasion, axis, partition(ends, 4))
     if axis == "x":
         return axis, ends, lambda t, x: rest(x)

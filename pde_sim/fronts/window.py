@@ -14,11 +14,11 @@ import numpy as np
 from pde.trackers.base import FinishedSimulation, TrackerBase
 
 from pde_sim.errors import ComputationError
+from pde_sim.fronts.patches import window_equation
 from pde_sim.fronts.release import Release
 from pde_sim.simulation.control import drive, fields
 from pde_sim.simulation.front import FrontTracker
 from pde_sim.simulation.progress import ProgressTracker
-from pde_sim.solver.equation import WindowPDE
 from pde_sim.solver.operators import obstacle
 from pde_sim.solver.solvers import make_solver
 from wavespeed.position import front_position
@@ -94,6 +94,7 @@ class _Front(FrontTracker):
         super().__init__(window.start.invasion.track, window.design.level, times)
         self._window = window
         self.peaks: list[float] = []
+        self._post = 0
         self.posts: dict[int, np.ndarray] = {}
         """In a habitat, the values over time in cells that are whole periods apart."""
 
@@ -105,7 +106,10 @@ class _Front(FrontTracker):
     def _locate(self, field: Any) -> float:
         window, design = self._window, self._window.design
         tracked = window.start.signal(window.state)
-        for cell in range(0, len(tracked) if window.start.axis == "x" else 0, window.unit):
+        if not self.peaks:
+            # In a hostile patch the level might never be reached.
+            self._post = int(np.argmax(tracked)) % window.unit
+        for cell in range(self._post, len(tracked) if window.start.axis == "x" else 0, window.unit):
             series = self.posts.setdefault(window.first + cell, np.full(design.samples, np.nan))
             series[len(self.peaks)] = tracked[cell]
         self.peaks.append(tracked.max())
@@ -155,7 +159,7 @@ class _Window(TrackerBase):
     ) -> None:
         super().__init__(stops)
         self.start, self.design, self._stops, self._allowed = start, design, stops, allowed
-        equation = WindowPDE(start.model)
+        equation = window_equation(start)
         self.solver = make_solver(solver, equation, invaders=start.invasion.invaders)
         self.t, self._careful = 0.0, False
         self.invaders = start.model.indices(start.invasion.invaders)
@@ -256,6 +260,10 @@ class _Window(TrackerBase):
         stable = pace.stable_step(pace.sample(self.state, None, before), times)
         step = min(design.step, design.share * stable)
         self.step = min(self.step, step)
+        if self.start.axis == "t" and len(ends := self.start.ends) > 2:
+            # A season that took one step in every run would hide its error from their difference.
+            season = np.diff(ends)[np.searchsorted(ends, (before + now) / 2 % ends[-1]) - 1]
+            step = min(step, season * design.spacing / design.length / 4)
         self.work += self.state.size * (now - before) / step + _OVERHEAD
         # Later legs are no cheaper than these, so a run that is too dear is known early.
         if self.work > self._allowed * max(now / self._stops[-1], 0.01):

@@ -10,6 +10,7 @@ import numpy as np
 
 from pde_sim import digits
 from pde_sim.analysis.theory import Theory, dispersion_curve
+from pde_sim.comparison.profile import Profile
 from pde_sim.digits import number
 from pde_sim.formats import as_csv
 from pde_sim.fronts.refinement import Resolution
@@ -41,6 +42,7 @@ class SpeedResult(ModelResult):
     relative_difference: float | None
     verdict: str
     meaning: str
+    profile: Profile | None = None
     reverse: Reverse | None
     tolerance: float
     simulation: Resolution | None
@@ -55,7 +57,12 @@ class SpeedResult(ModelResult):
         units, linear, run = self.model.units, self.theory, self.simulation
         rows = [] if self.r0 is None else [("R0", number(self.r0))]
         rows += comparison(linear.speed, self.measured, self.verdict, units.speed)
+        if self.profile and self.profile.speed is not None:
+            shown = digits.bounded(self.profile.speed, self.profile.error)
+            rows.insert(-1, ("Speed of the profile", f"{shown} {units.speed}"))
         blocks: list[Block] = [Table(rows), self.meaning]
+        if self.profile and self.profile.note:
+            blocks.append(self.profile.note)
         if self.reverse:
             other = self.reverse
             blocks.insert(0, "Towards +x:")
@@ -97,7 +104,12 @@ class SpeedResult(ModelResult):
         front = np.flatnonzero(tracked[0] >= (self.simulation.level if self.simulation else 0))[-1]
         near = slice(front + front // 3)
         profiles = dict(zip(self.model.compartments, track.state[:, near], strict=True))
-        return shape(track.x[near] - track.x[front], profiles, self.model.units)
+        x, solved = track.x[near], {}
+        if self.profile and (nodes := self.profile._x) is not None:
+            seen = nodes <= x[-1]
+            for name, values in self.profile._shapes.items():
+                solved[name] = nodes[seen] - track.x[front], values[seen]
+        return shape(x - track.x[front], profiles, self.model.units, solved)
 
     def _dispersion(self) -> Figure:
         from pde_sim.output.figures.front import dispersion

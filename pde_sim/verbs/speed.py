@@ -9,6 +9,7 @@ from pde_sim.analysis.reproduction import r0
 from pde_sim.analysis.states.ahead import leading_edge
 from pde_sim.analysis.theory import theory
 from pde_sim.comparison.flat import STILL, front_outcome, relative_difference
+from pde_sim.comparison.profile import disagreement, profile
 from pde_sim.files import PathLike
 from pde_sim.fronts.tolerance import check_tolerance
 from pde_sim.model.reader import ModelLike, load_model
@@ -59,6 +60,8 @@ def speed(
         reverse = Reverse(other.measured, difference, other.verdict, other.meaning)
     notes = [linear.note] if linear.note and linear.speed is not None else []
     notes += only_time_checked(solver, outcome.track.unchecked if outcome.track else None)
+    shape = profile(model, front, outcome)
+    notes += disagreement(shape, outcome.measured)
     result = SpeedResult(
         title=f"Wave speed: {model_title(model)}",
         warnings=(*model.cautions, *doubts(model, front), *notes),
@@ -70,6 +73,7 @@ def speed(
         relative_difference=relative_difference(linear.speed, outcome.measured),
         verdict=outcome.verdict,
         meaning=meaning,
+        profile=shape,
         reverse=reverse,
         tolerance=tolerance,
         simulation=outcome.simulation,

@@ -1,8 +1,12 @@
+from types import SimpleNamespace
+
 import pytest
 from pytest import approx
 
 import pde_sim
+from pde_sim.comparison.search import Trials, by_simulation, explore_turns
 from pde_sim.model.reader import parse_model
+from wavespeed.verdict import Measured
 
 
 def one_field(rate, parameters):
@@ -26,7 +30,7 @@ def test_how_much_larvicide_stops_the_wave():
 def test_a_threshold_is_checked_on_both_sides():
     result = pde_sim.target("svir", vary={"delta": (0, 2)}, speed=0)
     assert result.value == approx(0.54) and result.verified
-    assert [row.verdict for row in result.rows] == ["pulled", "no-wave"]
+    assert [row.verdict for row in result.rows] == ["pulled", *["no-wave"] * 4]
 
 
 def test_the_wind_that_stops_a_front():
@@ -69,6 +73,33 @@ def test_the_linear_answer_for_a_pushed_front_is_replaced():
     assert result.linear_values == approx((1.5625,))
     assert abs(result.value - 1) <= result.error < 5e-3
     assert "pushed" in result.meaning
+
+
+def test_a_pushed_value_is_found_beside_a_pulled_one():
+    model = one_field("u*(1 - u)*(a + 8*(1 - a)^2*u)", "a = 0.5")
+    result = pde_sim.target(model, vary={"a": (0, 1)}, speed=1.7, tolerance=1e-3)
+    assert result.values == approx((0.220871, 0.7225), rel=3e-3) and result.verified
+
+
+@pytest.mark.parametrize(
+    ("curve", "roots"),
+    [
+        (lambda a: 3 * (a - 0.43) * (a - 0.44), [0.43, 0.44]),
+        (lambda a: -(a - 0.02) * (a - 0.05), [0.02, 0.05]),
+        (lambda a: (a - 0.5) * (a - 0.53), [0.5, 0.53]),
+        (lambda a: abs(a - 0.7) - 0.01, [0.69, 0.71]),
+        (lambda a: (a - 0.43) ** 2 + 1e-3, []),
+    ],
+)
+def test_values_between_the_same_two_samples(curve, roots):
+    def simulate(a):
+        return SimpleNamespace(verdict="pushed", measured=Measured(2 + curve(a), 1e-7))
+
+    trials = Trials(simulate, 2.0)
+    for eighths in range(9):
+        trials.at(eighths / 8)
+    assert explore_turns(trials)
+    assert [value for value, _ in by_simulation(trials, 1e-4)] == approx(roots, rel=1e-3)
 
 
 def test_a_model_with_no_front_has_no_answer(cli):

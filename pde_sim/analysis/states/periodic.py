@@ -19,9 +19,14 @@ from pde_sim.analysis.states.ahead import state_ahead, states_ahead
 from pde_sim.analysis.states.newton import newton
 from pde_sim.analysis.states.steady import Steady
 from pde_sim.errors import ComputationError, InputError
-from pde_sim.model.model import Invasion, Model
+from pde_sim.model.forcing import Forcing
+from pde_sim.model.functions import T, symbol
+from pde_sim.model.model import Exprs, Invasion, Model
 from wavespeed.dispersion import LeadingEdge
 from wavespeed.spreading import UndecidedError
+
+# Jumps closer than this share of the period are one.
+_SAME = 1e-9
 
 Rest = Callable[[np.ndarray], np.ndarray]
 """The state ahead at an array of times or places, with the compartments along a new first axis."""
@@ -68,6 +73,22 @@ def coefficients(model: Model, axis: str, points: np.ndarray) -> np.ndarray:
     state = np.linspace(0.31, 0.47, len(model.compartments))
     exprs = model.jacobian_entries + model.rates + model.diffusion + model.advection[0]
     return np.nan_to_num(model.evaluate(exprs, state, **{axis: points}))
+
+
+def stretches(model: Model, axis: str, period: float) -> np.ndarray:
+    """0, the times or places at which a coefficient jumps, and the period."""
+
+    def in_time(exprs: Exprs) -> Exprs:
+        return tuple(expr.xreplace({symbol(axis): T}) for expr in model.inlined(exprs))
+
+    movement = tuple(term.mapped(in_time) for term in model.movement)
+    timed = replace(model, rates=in_time(model.rates), movement=movement)
+    jumps, near = Forcing(timed).changes(0.0, period).jumps, _SAME * period
+    jumps = jumps[(np.diff(jumps, prepend=0.0) > near) & (jumps < period - near)]
+    # A switch may be multiplied by 0, and mod may wrap where nothing changes.
+    before, after = (coefficients(model, axis, jumps + side * near / 2) for side in (-1, 1))
+    real = (np.abs(after - before) > 1e-6 * (np.abs(after) + np.abs(before))).any(0)
+    return np.array([0.0, *jumps[real], period])
 
 
 def resting(model: Model, invasion: Invasion, axis: str, nodes: np.ndarray) -> Rest:

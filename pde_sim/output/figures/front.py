@@ -62,13 +62,25 @@ def convergence(
     return figure
 
 
-def shape(distances: np.ndarray, profiles: Mapping[str, np.ndarray], units: Units) -> Figure:
-    """Each compartment across the front, in a panel of its own, since their sizes differ."""
+def shape(
+    distances: np.ndarray,
+    profiles: Mapping[str, np.ndarray],
+    units: Units,
+    solved: Mapping[str, tuple[np.ndarray, np.ndarray]] | None = None,
+) -> Figure:
+    """Each compartment across the front, in a panel of its own, since their sizes differ.
+
+    `solved` holds distances and values from the wave's boundary-value problem, to draw on top.
+    """
     columns = min(len(profiles), 3)
     size = (6.4, 4.0) if columns == 1 else (3.2, 2.6)
     figure, axes = panels(-(-len(profiles) // columns), columns, size)
     for panel, (name, values) in zip(axes, profiles.items(), strict=False):
-        panel.plot(distances, values)
+        panel.plot(distances, values, label="simulated")
+        if solved and name in solved:
+            panel.plot(*solved[name], "--", color=COLOURS[1], label="travelling wave")
+            if name == next(iter(solved)):
+                panel.legend()
         panel.set(xlabel=plain(f"distance from the front ({units.length})"), ylabel=plain(name))
     for panel in axes[len(profiles) :]:
         panel.remove()
