@@ -102,11 +102,17 @@ class SpeedResult(ModelResult):
             track.state[self.model.indices([self.model.invasion(self.invasion).track])]
         )
         front = np.flatnonzero(tracked[0] >= (self.simulation.level if self.simulation else 0))[-1]
-        near = slice(front + front // 3)
+        # The line may be far longer than the front, so show only where something changes.
+        visible = 0.01 * np.ptp(track.state, axis=1, keepdims=True)
+        rear, tip = (
+            (np.abs(track.state - track.state[:, [end]]) > visible).any(0) for end in (0, -1)
+        )
+        low, high = track.x[np.argmax(rear)], track.x[::-1][np.argmax(tip[::-1])]
+        near = np.abs(track.x - (low + high) / 2) <= 0.8 * abs(high - low)
         profiles = dict(zip(self.model.compartments, track.state[:, near], strict=True))
         x, solved = track.x[near], {}
         if self.profile and (nodes := self.profile._x) is not None:
-            seen = nodes <= x[-1]
+            seen = (nodes >= x[0]) & (nodes <= x[-1])
             for name, values in self.profile._shapes.items():
                 solved[name] = nodes[seen] - track.x[front], values[seen]
         return shape(x - track.x[front], profiles, self.model.units, solved)
