@@ -142,9 +142,11 @@ def estimate(
     """
     coarse = coarsened(fine.plan)
     assert coarse.space is not None
-    longer, pace = _repeated(Evolution(coarse), tracks, fine.observer.track, progress)
-    larger, _ = _repeated(Evolution(coarse, halved=True), tracks, fine.observer.track, progress)
-    grid, order = fine.space.grid, SOLVERS[fine.plan.solver].order
+    grid, order, track = fine.space.grid, fine.observer.order, fine.observer.track
+    # Larger cells are less stiff, but must show the error of the scheme that the run took.
+    stiff = order < SOLVERS[fine.plan.solver].order
+    longer, pace = _repeated(Evolution(coarse, stiff=stiff), tracks, track, progress)
+    larger, _ = _repeated(Evolution(coarse, halved=True, stiff=stiff), tracks, track, progress)
     gain = (max(grid.cells) / max(coarse.space.grid.cells)) ** 2 - 1
     shorter = min(pace * fine.plan.end / fine.observer.steps, 1.0)
 

@@ -67,7 +67,7 @@ def check_steps(entry: Entry, steps: float, cells: int) -> None:
         raise entry.error(
             f"this run needs about {steps:.2g} steps of {cells:,} cells, past the limit of "
             f"{MAX_STEPS:.0e} steps or {MAX_CELL_STEPS:.0e} cell steps. Use a shorter time, or "
-            "larger cells: twice as large needs a quarter of the steps."
+            "larger cells: twice as large needs half the steps or fewer."
         )
 
 

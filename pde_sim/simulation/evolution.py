@@ -15,6 +15,7 @@ from pde_sim.simulation.control import Tracker, drive, fields
 from pde_sim.simulation.history import evenly
 from pde_sim.simulation.observer import Observer
 from pde_sim.simulation.progress import ProgressTracker
+from pde_sim.solver.choice import Chooser
 from pde_sim.solver.equation import ModelPDE
 from pde_sim.solver.operators import obstacle
 from pde_sim.solver.pace import Pace
@@ -22,11 +23,14 @@ from pde_sim.solver.solvers import PacedSolver, make_solver
 
 
 class Evolution:
-    """A plan's state, and the means to advance it. With `halved`, every step is half as long."""
+    """A plan's state, and the means to advance it. With `halved`, every step is half as long.
 
-    def __init__(self, plan: Plan, halved: bool = False) -> None:
+    With `stiff`, the tuned solver takes a stiff scheme even where it need not.
+    """
+
+    def __init__(self, plan: Plan, halved: bool = False, stiff: bool = False) -> None:
         assert plan.space is not None
-        self.plan, self.space, self.halved = plan, plan.space, halved
+        self.plan, self.space, self.halved, self.stiff = plan, plan.space, halved, stiff
         space, model, start = plan.space, plan.model, plan.root["grid"]["start"]
         data = starting_state(model, space.ahead, space.region, space.outbreaks, start)
         self.state = fields(space.grid.size, model.compartments, data)
@@ -46,10 +50,13 @@ class Evolution:
         return ModelPDE(epoch.model, inside=inside, carriers=self._carriers or None)
 
     def _least(self, epoch: Epoch) -> float:
-        """About how many steps an epoch takes, at least."""
+        """About how many steps an epoch takes at least, counting a stiff one by its cost."""
         pace = Pace(self.equation(epoch)._transport_of(self.state))
         sample = pace.sample(self.state.data, None, 0.0)
-        return (epoch.end - epoch.start) / pace.stable_step(sample, np.zeros(1))
+        span, limits = epoch.end - epoch.start, pace.limits(sample, 0.0, epoch.end, 0.0)
+        if self.plan.solver != "tuned" or not span:
+            return span / limits.step
+        return Chooser(pace).least_steps(limits, span)
 
     def solver(self, epoch: Epoch) -> PacedSolver:
         if self._current is None or self._current[0] is not epoch:
@@ -63,6 +70,7 @@ class Evolution:
                     invaders=plan.invasion.invaders if plan.invasion else (),
                     end=plan.end,
                     coarsen=0.5 if self.halved else 1.0,
+                    stiff=self.stiff,
                     later=[other.model for other in plan.epochs if other.start > epoch.start],
                 ),
             )

@@ -77,6 +77,7 @@ class Observer(Tracker):
             "snapshots": np.zeros((SNAPSHOTS, *state[self._drawn].shape)),
             "interval": np.array(np.inf),
             "steps": np.array(0),
+            "order": np.array(np.inf),
         }
         if self.level:
             self.notes["arrival"] = np.full(grid.cells, np.inf, np.float32)
@@ -126,7 +127,13 @@ class Observer(Tracker):
         """How many the run has taken, those before a checkpoint included."""
         return int(self.notes["steps"])
 
+    @property
+    def order(self) -> int:
+        """The lowest order in time of the schemes that took them."""
+        return int(self.notes["order"])
+
     def _note(self, field: Any, t: float) -> None:
+        self.notes["order"][...] = min(self.notes["order"], self._solver["order"])
         self.notes["steps"] += self._solver["steps"] - self._counted
         self._counted = self._solver["steps"]
         state, notes, rows, grid = field.data, self.notes, self.rows, self.space.grid

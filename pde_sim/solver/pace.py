@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -35,6 +36,9 @@ _STILL = 1e-14
 _TOLERANCE = {"moving": 1e-6, "still": 1e-10}
 # SSPRK misses exp(z) by this multiple of z⁵.
 _ERROR_CONSTANT = 1 / 2160
+# A start may have jumps, which are then √(D·t) wide and change at the rate 1/t. So a step is at
+# most this share of the time since the start, and is planned anew after a few.
+_YOUNG, _YOUNG_STEPS = 0.4, 4
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,30 @@ class Stretch:
     """
 
 
+class Limits(NamedTuple):
+    """The stable step of SSPRK, and the fastest rates in the watched cells."""
+
+    step: float
+    moving: float
+    reacting: float
+    growth: float
+    turning: float
+    """Of oscillations, less their damping."""
+    still: bool
+    """Nothing moves, or the state is even."""
+
+    @property
+    def radius(self) -> float:
+        """A bound on the spectral radius, with room for cells and times that were not watched."""
+        return 2.02 * self.moving + 1.2 * self.reacting + 1e-300
+
+
 class Pace:
     """Plans steps that are stable for transport and reactions, and accurate for the reactions.
 
     A change in a far tail can be dropped if it would still be 1e-14 of the field at time `end`,
     growing at the fastest rate in this model or in the `later` ones. With no `end`, none is.
+    `coarsen` scales every step. `stiff` asks for a scheme of order 2 even where SSPRK is cheaper.
     """
 
     def __init__(
@@ -62,9 +85,10 @@ class Pace:
         end: float | None = None,
         coarsen: float = 1.0,
         later: Sequence[Model] = (),
+        stiff: bool = False,
     ) -> None:
         self.transport, self.model = transport, transport.model
-        self.end, self.coarsen, self.later = end, coarsen, later
+        self.end, self.coarsen, self.later, self.stiff = end, coarsen, later, stiff
         model = self.model
         resting = [
             rate.xreplace({symbol(u): sympy.S.Zero for u in invaders}) for rate in model.rates
@@ -122,24 +146,31 @@ class Pace:
         return state, *(np.broadcast_to(axis, grid.cells).flat[cells] for axis in grid.centres)
 
     def stable_step(self, sample: tuple, times: np.ndarray) -> float:
-        return self._limits(sample, times)[0]
+        return self._limits(sample, times).step
 
-    def _limits(self, sample: tuple, times: np.ndarray) -> tuple[float, float, float, float]:
-        """The stable step, and the fastest rates of transport, reaction and growth."""
+    def _limits(self, sample: tuple, times: np.ndarray) -> Limits:
         rates = np.linalg.eigvals(_jacobians(self.model, sample, times))
         moving, reacting = self.transport.stiffness(times), float(np.abs(rates).max())
         # Just short of the limit, at which round-off could take a cell below zero.
         step = 0.999 * SSPRK.sweeps_per_step / max(moving + reacting, 1e-300)
-        return step, moving, reacting, max(float(rates.real.max()), 0.0)
+        growth = max(float(rates.real.max()), 0.0)
+        turning = max(float((np.abs(rates.imag) - np.abs(rates.real)).max()), 0.0)
+        still = moving == 0 or not (np.ptp(sample[0], axis=1).any() or self.model.varies - {"t"})
+        return Limits(step, moving, reacting, growth, turning, still)
 
-    def plan(self, sample: tuple, t: float, stop: float) -> Stretch:
+    def limits(self, sample: tuple, t: float, stop: float, until: float | None = None) -> Limits:
+        """Those from `t` on, over the longest stretch of SSPRK or else up to `until`."""
+        limits = self._limits(sample, within([t], t, stop))
+        if self.timed:
+            until = min(stop, t + _STRETCH * limits.step if until is None else until)
+            limits = self._limits(sample, within(np.linspace(t, until, 9), t, stop))
+        return limits
+
+    def plan(self, sample: tuple, t: float, stop: float, limits: Limits | None = None) -> Stretch:
         """The next stretch of equal steps from `t`. The last one ends exactly at `stop`."""
         state, x, y = sample
         now = within([t], t, stop)
-        step, moving, reacting, growth = self._limits(sample, now)
-        if self.timed:
-            ahead = within(np.linspace(t, min(stop, t + _STRETCH * step), 9), t, stop)
-            step, moving, reacting, growth = self._limits(sample, ahead)
+        step, moving, reacting, growth, _, still = limits or self.limits(sample, t, stop)
         scales = np.abs(state).max(1)
         rates = self.model.evaluate(self.model.stepped_rates, state, now[0], x, y)
         with np.errstate(all="ignore"):
@@ -151,7 +182,6 @@ class Pace:
                 raise self._blow_up(int(np.argmax(np.where(scales > 0, changes, 0))), t)
             raise self._too_stiff(t, step, moving > reacting)
 
-        still = moving == 0 or not (np.ptp(state, axis=1).any() or self.model.varies - {"t"})
         tolerance = _TOLERANCE["still" if still else "moving"]
         gentle = (tolerance / _ERROR_CONSTANT) ** 0.2
         step = min(step, gentle / max(growth, 1e-300), stop - t)
@@ -160,13 +190,19 @@ class Pace:
         most = _STRETCH
         if self.timed or step * max(reacting, quickest) > gentle:
             step, most = self._accurate(sample, t, stop, step, most, tolerance)
+        if not still and t >= 0 and (young := _YOUNG * (t + 1 / moving)) < step:
+            step, most = young, min(most, ceil(_YOUNG_STEPS / self.coarsen))
         step *= self.coarsen
         needed = ceil((stop - t) / step * (1 - 1e-12))
         steps = min(needed, most, ceil(1 / max(quickest * step, 1 / most)))
         end = stop if steps == needed else t + steps * (stop - t) / needed
         if end == t:
             raise self._blow_up(int(np.argmax(changes)), t)
-        return Stretch(end, steps, np.array([self._floors(sample, scales, t), self._shares]))
+        return Stretch(end, steps, self.floors(sample, t))
+
+    def floors(self, sample: tuple, t: float) -> np.ndarray:
+        """Those of a `Stretch` that starts at `t`."""
+        return np.array([self._floors(sample, np.abs(sample[0]).max(1), t), self._shares])
 
     def fixed(self, t: float, stop: float, step: float) -> Stretch:
         """The next stretch of equal steps that are no longer than `step`."""

@@ -8,7 +8,7 @@ import pde
 
 from pde_sim.errors import InputError
 from pde_sim.solver.pace import Pace
-from pde_sim.solver.schemes import check_solver
+from pde_sim.solver.schemes import EXPLICIT, ORDERS, SOLVERS, check_solver
 from pde_sim.solver.stepping import Stepper
 from pde_sim.solver.stock import StockStepper
 from pde_sim.solver.tuned.stepper import TunedStepper
@@ -54,6 +54,8 @@ class PacedSolver(pde.solvers.SolverBase):
         # The controller takes times within half of "dt" to be equal, so we declare a tiny one.
         grain = GRAIN * end if end else 1e-300
         self.info |= {"dt": grain, "steps": 0, "dt_adaptive": dt is None, "stochastic": False}
+        stepper.covered.clear()
+        self._name_scheme(stepper)
 
         def advance(state: Any, start: float, stop: float) -> float:
             nonlocal calls
@@ -67,6 +69,7 @@ class PacedSolver(pde.solvers.SolverBase):
             stepper.advance(data, start, stop, dt or self.longest, hook and after)
             calls += 1
             self.info["steps"] = stepper.steps - first
+            self._name_scheme(stepper)
             if not end:
                 # A tracker adds up its intervals, and its last time must still count as the end.
                 # There the controller allows only a millionth of "dt" for all that round-off.
@@ -76,6 +79,15 @@ class PacedSolver(pde.solvers.SolverBase):
             return stop
 
         return advance
+
+    def _name_scheme(self, stepper: Stepper) -> None:
+        """Of the schemes of lowest order in this run, name the one that covered the most time."""
+        name, order = self.method, SOLVERS[self.method].order
+        if self.method == "tuned":
+            covered = stepper.covered
+            name = min(covered, key=lambda name: (ORDERS[name], -covered[name]), default=EXPLICIT)
+            order = ORDERS[name]
+        self.info |= {"scheme": name, "order": order}
 
     def _hook(self, state: Any) -> Any:
         try:

@@ -1,5 +1,6 @@
 """What the tuned stepper and those of py-pde share: no step passes over a change in the forcing."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from itertools import pairwise
 
@@ -13,6 +14,8 @@ class Stepper:
 
     def __init__(self, pace: Pace) -> None:
         self.pace, self.steps = pace, 0
+        self.covered: defaultdict[str, float] = defaultdict(float)
+        """The time that each of the tuned solver's schemes has covered."""
 
     def advance(
         self,

@@ -147,6 +147,25 @@ class Transport:
             fastest = max(fastest, float(np.abs(rate).max()))
         return fastest
 
+    @cached_property
+    def drifting(self) -> float:
+        """The largest v²/D of any face, with the D that upwinding adds: how soon drift tells."""
+        fastest = 0.0
+        for geometry in self.geometries:
+            if not any(any(term.dispersion()[1:]) for term in geometry.terms):
+                continue
+            for rows in self.grid.blocks:
+                wide = slice(max(rows.start - 1, 0), rows.stop)
+                inflows = self.weights(replace(geometry, carrier=None), 0.0, wide)[1:]
+                total = 0.0
+                for axis in range(len(self.grid.cells)):
+                    below, above = inflows[2 * axis : 2 * axis + 2].swapaxes(1, axis + 1)
+                    forward, backward = below[1:], above[:-1]
+                    rates = 2 * (forward - backward) ** 2 / (forward + backward + 1e-300)
+                    total += rates.max(initial=0.0)
+                fastest = max(fastest, total)
+        return fastest
+
     def _check(self, times: np.ndarray, everywhere: bool) -> None:
         """Refuse coefficients that make no sense: in every cell, or in the first."""
         for flat in self.grid.chunks(self.inside):

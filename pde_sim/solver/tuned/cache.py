@@ -19,7 +19,7 @@ from pde_sim.files import drafting
 
 # Fused multiply-adds are allowed; reordering sums, and assuming that NaN cannot occur, are not.
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
-_ROW = numba.void(*[numba.types.CPointer(numba.float64)] * 5, numba.intp)
+_ROW = numba.void(*[numba.types.CPointer(numba.float64)] * 6, numba.intp)
 _LOCK = threading.RLock()
 _COMPILED: dict[str, Any] = {}
 

@@ -19,8 +19,9 @@ PAD = 8
 
 @dataclass(frozen=True)
 class Kernel:
-    """`row(up, mid, down, maps, scalars, count)` steps the row `mid` and writes it over `up`.
+    """`row(up, mid, down, out, maps, scalars, count)` steps the row `mid` and writes it over `up`.
 
+    A recurring one moves `out` towards that result instead, by a weight that follows the scalars.
     Each row holds its fields, or its maps, `width` numbers apart. The maps are `maps`, then the
     weights of each geometry, then the mask.
     """
@@ -34,8 +35,13 @@ class Kernel:
     maps: tuple[sympy.Expr, ...]
 
 
-def generate(transport: Transport) -> Kernel:
-    return _Generator(transport).kernel()
+def generate(transport: Transport, recurring: bool = False) -> Kernel:
+    return _Generator(transport).kernel(recurring)
+
+
+def generate_cells(transport: Transport) -> Kernel:
+    """The reactions alone, and their Jacobian if `derive[0]`, for arrays laid out cell by cell."""
+    return _Generator(transport).cells()
 
 
 class _Generator:
@@ -44,17 +50,14 @@ class _Generator:
         self.plane = len(transport.grid.cells) == 2
         # Three rows of all fields should fit the first-level cache. A constant width tells the
         # compiler that fields do not overlap, which is what lets it vectorise.
-        self.width = 288 if self.plane else 528
+        self.width = 336 if self.plane else 528
         self.scalars: dict[tuple[sympy.Expr, bool], sympy.Symbol] = {}
         self.maps: dict[sympy.Expr, sympy.Symbol] = {}
         self.fields = {u: sympy.Symbol(f"u{i}") for i, u in enumerate(self.model.symbols)}
 
-    def kernel(self) -> Kernel:
+    def kernel(self, recurring: bool) -> Kernel:
         model, transport = self.model, self.transport
-        reactions = [
-            sympy.Add(*map(self.term, sympy.Add.make_args(rate))) if rate != 0 else rate
-            for rate in model.inlined(model.stepped_rates)
-        ]
+        reactions = self.sums(model.stepped_rates)
         movements = [self.movement(index, move) for index, move in enumerate(transport.moves)]
         inputs = (*self.fields.values(), *self.scalars.values(), *self.maps.values())
         statements = Statements({name: name.name for name in inputs})
@@ -73,18 +76,57 @@ class _Generator:
         if transport.inside is not None:
             body.append(f"inside = {self.cell('maps', count)} > 0.0")
             keep = " if inside else u{0}"
-        body += [f"{self.cell('up', i)} = new{i}{keep.format(i)}" for i in range(len(changes))]
+        for i in range(len(changes)):
+            if recurring:
+                old = self.cell("out", i)
+                body.append(f"new{i} = {old} + s{len(self.scalars)} * (new{i} - {old})")
+        for i in range(len(changes)):
+            body.append(f"{self.cell('out' if recurring else 'up', i)} = new{i}{keep.format(i)}")
         lines = [
-            "def row(up, mid, down, maps, scalars, count):",
-            *(f"    s{i} = scalars[{i}]" for i in range(len(self.scalars))),
+            "def row(up, mid, down, out, maps, scalars, count):",
+            *(f"    s{i} = scalars[{i}]" for i in range(len(self.scalars) + recurring)),
             "    for j in range(count):",
             *(f"        {line}" for line in body),
         ]
         reaches = (len(move.sums[0]) for move in transport.moves if isinstance(move, Stencil))
+        return self.finished(lines, max(reaches, default=1))
+
+    def cells(self) -> Kernel:
+        rates, entries = self.sums(self.model.stepped_rates), self.sums(self.model.jacobian_entries)
+        inputs = (*self.fields.values(), *self.scalars.values(), *self.maps.values())
+        statements = Statements({name: name.name for name in inputs})
+
+        def stored(array: str, exprs: list[sympy.Expr]) -> list[str]:
+            done, values = len(statements.lines), list(map(statements.value, exprs))
+            stores = (f"{array}[{len(exprs)} * j + {i}] = {v}" for i, v in enumerate(values))
+            return [*statements.lines[done:], *stores]
+
+        body = [
+            *(f"u{i} = state[{len(rates)} * j + {i}]" for i in range(len(rates))),
+            *(f"m{i} = maps[{len(self.maps)} * j + {i}]" for i in range(len(self.maps))),
+            *stored("rates", rates),
+            "if derive[0]:",
+            *(f"    {line}" for line in stored("jacobians", entries)),
+        ]
+        lines = [
+            "def row(state, rates, jacobians, derive, maps, scalars, count):",
+            *(f"    s{i} = scalars[{i}]" for i in range(len(self.scalars))),
+            "    for j in range(count):",
+            *(f"        {line}" for line in body),
+        ]
+        return self.finished(lines, 0)
+
+    def sums(self, exprs: tuple[sympy.Expr, ...]) -> list[sympy.Expr]:
+        return [
+            sympy.Add(*map(self.term, sympy.Add.make_args(expr))) if expr != 0 else expr
+            for expr in self.model.inlined(exprs)
+        ]
+
+    def finished(self, lines: list[str], reach: int) -> Kernel:
         return Kernel(
             source="\n".join(lines) + "\n",
             width=self.width,
-            reach=max(reaches, default=1),
+            reach=reach,
             scalars=tuple(expr for expr, _ in self.scalars),
             timed=tuple(timed for _, timed in self.scalars),
             maps=tuple(self.maps),

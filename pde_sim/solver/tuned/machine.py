@@ -38,14 +38,14 @@ def prefetch(context: Any, address: Any) -> Any:
 @intrinsic
 def call_row(context: Any, address: Any, arguments: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        *addresses, count = (builder.extract_value(values[1], k) for k in range(6))
+        *addresses, count = (builder.extract_value(values[1], k) for k in range(7))
         pointer = ir.DoubleType().as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [pointer] * 5 + [count.type])
+        kind = ir.FunctionType(ir.VoidType(), [pointer] * 6 + [count.type])
         function = builder.inttoptr(values[0], kind.as_pointer())
         builder.call(function, [*(builder.inttoptr(a, pointer) for a in addresses), count])
         return context.get_dummy_value()
 
-    return types.void(intp, types.UniTuple(intp, 6)), build
+    return types.void(intp, types.UniTuple(intp, 7)), build
 
 
 @numba.njit(inline="always")

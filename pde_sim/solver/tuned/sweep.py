@@ -27,18 +27,19 @@ from pde_sim.solver.tuned.machine import (
 )
 
 BAND = 32
-"""The rows of a tile. It must exceed the number of sweeps."""
+"""The rows of a tile. No pass may have more sweeps."""
 # Smaller numbers become 0, long before they would turn subnormal and slow the processor.
 FLUSH = 1e-250
 # About a millisecond. Waking a sleeping thread at every step would cost more than spinning.
 _PATIENCE = 2_000_000
 # The bits of a tile's flag: it moved, and did so within a step's reach of its left or right end.
 MOVED, _LEFT, _RIGHT = 1, 2, 4
+THROUGHOUT = MOVED | _LEFT | _RIGHT
 
 _STATE, _BLOCK, _SHARED = float64[:, :, :], float64[:, :, ::1], types.int64[:, ::1]
 MARCH = intp(
     *(intp, _STATE, _STATE, float64[:, :, :, ::1], _BLOCK, float64[:, ::1], uint8[:, :, ::1]),
-    *(float64[:, ::1], _BLOCK, types.UniTuple(intp, 3), _SHARED, _SHARED, intp, intp),
+    *(float64[:, ::1], _BLOCK, types.UniTuple(intp, 4), _SHARED, _SHARED, intp, intp),
 )
 SURVEY = intp[:, ::1](_STATE, uint8[:, ::1], intp)
 
@@ -55,7 +56,7 @@ def march(
     flags: np.ndarray,
     floors: np.ndarray,
     ring: np.ndarray,
-    layout: tuple[int, int, int],
+    layout: tuple[int, int, int, int],
     progress: np.ndarray,
     claims: np.ndarray,
     last: int,
@@ -66,7 +67,7 @@ def march(
     progress[w, 0] is the next step of worker w. A worker that waits long for another returns.
     claims[strip, band] is the last step in which a worker took that tile.
     Step k reads `even` and flags[0] if k is even, and writes the others. `layout` is the
-    columns of a strip, the kernel's reach along a row, and its reach across rows.
+    columns of a strip, the kernel's reach along a row and across rows, and the maps' overlap.
     """
     strips, bands = flags.shape[1:]
     awake = np.zeros((strips, bands + 1), np.bool_)
@@ -80,7 +81,7 @@ def march(
                     return step
         source, target = (odd, even) if step % 2 else (even, odd)
         after = flags[1 - step % 2]
-        total = _wake(flags[step % 2], awake, tiles)
+        total = wake(flags[step % 2], awake, tiles)
         for tile in range(strips * bands if worker == 0 else 0):
             if not awake[tile // bands, tile % bands]:
                 after[tile // bands, tile % bands] = 0
@@ -90,13 +91,13 @@ def march(
             # Its own tiles, then others' from the far end, since cores differ in speed.
             number = start + turn if start + turn < stop else (stop - 1 - turn) % total
             strip, top = divmod(tiles[number], bands)
-            if _claim(claims, awake, strip, top, step):
+            if claim(claims, awake, strip, top, step):
                 place = strip, top, step
                 end = _sweep(
                     row, source, target, maps, now, mixes, ring, layout, claims, awake, place
                 )
                 for band in range(top, end):
-                    after[strip, band] = _settle(
+                    after[strip, band] = settle(
                         source, target, floors, band * BAND, strip * layout[0], layout[0], halo
                     )
         publish(address_of(progress, worker, 0), step + 1)
@@ -104,7 +105,7 @@ def march(
 
 
 @_inner
-def _wake(flags: np.ndarray, awake: np.ndarray, tiles: np.ndarray) -> int:
+def wake(flags: np.ndarray, awake: np.ndarray, tiles: np.ndarray) -> int:
     """Mark and list the tiles that a step may change, and count them."""
     strips, bands = flags.shape
     total = 0
@@ -122,7 +123,7 @@ def _wake(flags: np.ndarray, awake: np.ndarray, tiles: np.ndarray) -> int:
 
 
 @numba.njit(inline="always")
-def _claim(claims: np.ndarray, awake: np.ndarray, strip: int, band: int, step: int) -> bool:
+def claim(claims: np.ndarray, awake: np.ndarray, strip: int, band: int, step: int) -> bool:
     """Take a tile, if it is awake and no worker has it yet."""
     if not awake[strip, band] or published(address_of(claims, strip, band)) == step:
         return False
@@ -138,7 +139,7 @@ def _sweep(
     scalars: np.ndarray,
     mixes: np.ndarray,
     ring: np.ndarray,
-    layout: tuple[int, int, int],
+    layout: tuple[int, int, int, int],
     claims: np.ndarray,
     awake: np.ndarray,
     place: tuple[int, int, int],
@@ -148,15 +149,16 @@ def _sweep(
     Returns the band at which it stopped. Row r after s sweeps is in slot r - s.
     """
     fields, rows, columns = source.shape
-    (width, reach, tall), (strip, band, step), sweeps, slots = layout, place, len(mixes), len(ring)
+    (width, reach, tall, overlap), (strip, band, step) = layout, place
+    sweeps, slots = len(mixes), len(ring)
     top, bottom = band * BAND, min((band + 1) * BAND, rows)
     left, right = strip * width, min((strip + 1) * width, columns)
     low, high = max(left - sweeps * reach, 0), min(right + sweeps * reach, columns)
-    count = high - low
+    count, inset = high - low, low - max(left - overlap, 0)
     rounded = (count + PAD - 1) // PAD * PAD
     first_write = sweeps - np.count_nonzero(mixes[:-1, 2])
     for lead in range(max(top - sweeps * tall, 0), rows + sweeps * tall):
-        if lead == bottom and _claim(claims, awake, strip, band + 1, step):
+        if lead == bottom and claim(claims, awake, strip, band + 1, step):
             band, bottom = band + 1, min(bottom + BAND, rows)
         if lead == bottom + sweeps * tall:
             break
@@ -176,7 +178,8 @@ def _sweep(
                 elif item < 2 * fields:
                     ahead = address_of(target, item - fields, lead + 1 - first_write, left)
                 else:
-                    ahead = address_of(maps, strip, lead, (item - 2 * fields) * maps.shape[3] + PAD)
+                    column = (item - 2 * fields) * maps.shape[3] + PAD + inset
+                    ahead = address_of(maps, strip, lead, column)
                 for line in range(0, 8 * count + 63, 64):
                     prefetch(ahead + line)
             r, slack = lead - (sweep + 1) * tall, (sweeps - 1 - sweep) * tall
@@ -195,8 +198,8 @@ def _sweep(
                 for j in range(fields * ring.shape[2]):
                     y[j] = u[j]
             below = address_of(ring, down, 0) if r + 1 < rows else centre
-            inputs = address_of(maps, strip, r), address_of(scalars, sweep, 0)
-            call_row(row, (up, centre, below, inputs[0], inputs[1], rounded))
+            inputs = address_of(maps, strip, r, inset), address_of(scalars, sweep, 0)
+            call_row(row, (up, centre, below, up, inputs[0], inputs[1], rounded))
 
             keep, carry, carried = mixes[sweep, 0], mixes[sweep, 1], mixes[sweep, 2] != 0
             final = sweep == sweeps - 1
@@ -224,7 +227,7 @@ def _flushed(value: float) -> float:
 
 
 @_inner
-def _settle(
+def settle(
     source: np.ndarray,
     target: np.ndarray,
     floors: np.ndarray,

@@ -1,0 +1,91 @@
+"""A grid cut into strips and tiles, with a kernel's maps laid out to match, and its threads."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from math import ceil
+
+import numba
+import numpy as np
+
+from pde_sim.errors import InputError
+from pde_sim.solver.choice import STAGES_PER_PASS
+from pde_sim.solver.pace import Pace
+from pde_sim.solver.tuned import sweep
+from pde_sim.solver.tuned.kernel import PAD, Kernel
+
+# With fewer cells than this for each thread, waking it costs more than it saves.
+_CELLS_PER_THREAD = 10_000
+
+
+class Tiling:
+    """Strips overlap enough for `sweeps` sweeps, and if `stiff` for a whole pass of RKL2."""
+
+    def __init__(
+        self, pace: Pace, kernel: Kernel, sweeps: int, stiff: bool, threads: int | None
+    ) -> None:
+        self.pace, self.transport, self.kernel = pace, pace.transport, kernel
+        cells = self.transport.grid.cells
+        tall, overlap = len(cells) - 1, sweeps * kernel.reach
+        rows, columns = cells if tall else (1, *cells)
+        self.shape = len(pace.model.compartments), rows, columns
+        if stiff:
+            # By whole cache lines, so that the maps are aligned for either scheme.
+            overlap += PAD * ceil((STAGES_PER_PASS - overlap) / PAD)
+        strips = ceil(columns / (kernel.width - 2 * PAD - 2 * overlap))
+        self.layout = ceil(columns / strips), kernel.reach, tall, overlap
+        strips = ceil(columns / self.layout[0])
+        self.flags = np.empty((2, strips, ceil(rows / sweep.BAND)), np.uint8)
+
+        most = max(rows * columns // _CELLS_PER_THREAD, 1) if tall else 1
+        self.workers = workers = min(threads or numba.config.NUMBA_NUM_THREADS, most)
+        self._pool = ThreadPoolExecutor(max(workers - 1, 1))
+
+        self._weights = 3 + 2 * tall
+        count = len(kernel.maps) + self._weights * len(self.transport.geometries)
+        inside = self.transport.inside
+        self.maps = aligned((strips, rows, count + (inside is not None), kernel.width))
+        if inside is not None:
+            self._lay(count, inside)
+        self._lay_parameters()
+        self.lay_weights(0.0)
+
+    def together(self, work: Callable[..., None], *arguments: object) -> None:
+        """Call `work` with each worker's number and the arguments, in that worker's thread."""
+        others = [self._pool.submit(work, w, *arguments) for w in range(1, self.workers)]
+        work(0, *arguments)
+        for other in others:
+            other.result()
+
+    def _lay(self, index: int, values: np.ndarray, rows: slice = slice(None)) -> None:
+        """Store some rows of a map strip by strip, as the kernel reads it."""
+        values, (width, _, _, overlap) = np.atleast_2d(values), self.layout
+        for strip, maps in enumerate(self.maps[:, rows]):
+            part = values[:, max(strip * width - overlap, 0) : (strip + 1) * width + overlap]
+            maps[:, index, PAD : PAD + part.shape[1]] = part
+
+    def _lay_parameters(self) -> None:
+        model, inside = self.pace.model, self.transport.inside
+        for index, expr in enumerate(self.kernel.maps):
+            values = model.evaluate([expr], None, 0.0, *self.transport.grid.centres)[0]
+            self._lay(index, values)
+            values = values if inside is None else np.where(inside, values, np.nan)
+            if np.isnan(values).all():
+                raise InputError(
+                    f"{model.origin}: {expr} is undefined everywhere. Check its value."
+                )
+            self.pace.landmarks += [int(np.nanargmax(values)), int(np.nanargmin(values))]
+
+    def lay_weights(self, t: float) -> None:
+        for number, geometry in enumerate(self.transport.geometries):
+            first = len(self.kernel.maps) + number * self._weights
+            for rows in self.transport.grid.blocks:
+                for index, values in enumerate(self.transport.weights(geometry, t, rows), first):
+                    self._lay(index, values, rows)
+
+
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    size = int(np.prod(shape))
+    room = np.zeros(size + 8)
+    skip = -room.ctypes.data % 64 // 8
+    return room[skip : skip + size].reshape(shape)
