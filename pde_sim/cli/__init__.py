@@ -3,6 +3,8 @@
 # Importing cli/list.py hides the built-in `list` here, so annotations must not be evaluated.
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 from importlib import import_module
@@ -51,6 +53,11 @@ for _name in COMMANDS:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # The libraries make a million lasting objects. Searching them for garbage, as they are
+        # imported and again at exit, took a fifth of a small run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A console that lacks Greek letters must not lose the result over one.

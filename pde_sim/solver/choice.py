@@ -31,8 +31,9 @@ _WORTH = 2.0
 # In 2D the implicit step is factored by axis, which hides errors in modes that are stiff along
 # both. Up to this many Euler steps of transport, the estimate still showed them in trials.
 _FACTORED = 50.0
-# Python's part in a step, in updates of one value: its share of a plan, and a stiff step's control.
-_PLANNING, _CONTROL = 1e4, 2e5
+# Python's part in a step, in updates of one value: its share of a plan, of a plan that must search
+# for an accurate step, and the control of a stiff step.
+_PLANNING, _CHECKING, _CONTROL = 1e4, 2e5, 2e5
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,10 @@ class Chooser:
 
     def choose(self, limits: Limits, span: float, allowed: dict[str, float]) -> Choice:
         """The scheme for the time `span` ahead. `allowed` holds what error control has found."""
-        step = min(limits.step, span)
-        best = Choice(EXPLICIT, step, (10 + _PLANNING / self._values) / step)
+        step, planning = min(limits.step, span), _PLANNING
+        if allowed.get(EXPLICIT, inf) < step / 2:
+            step, planning = allowed[EXPLICIT], _CHECKING
+        best = Choice(EXPLICIT, step, (10 + planning / self._values) / step)
         bar = best.cost / _WORTH
         for name in self.names:
             longest = min(self.longest(name, limits), allowed.get(name, inf), span)

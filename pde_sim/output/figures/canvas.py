@@ -4,6 +4,7 @@ import io
 import warnings
 from typing import Any
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct with colour blindness.
@@ -40,5 +41,12 @@ def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format="png", dpi=120)
+        # `savefig` would draw everything twice, the first time only to lay it out.
+        canvas, dpi = figure.canvas, figure.dpi
+        try:
+            figure.set_dpi(120)
+            FigureCanvasAgg(figure).print_png(buffer)
+        finally:
+            figure.set_dpi(dpi)
+            figure.set_canvas(canvas)
     return buffer.getvalue()

@@ -52,7 +52,7 @@ def legendre_pass(
 
     Two stages come in, and two go out unless the pass ends the step.
     mixes[k] is (1/time, 0) for the stage of the estimate, (0, share) for the last, and else 0.
-    `floors` has the rows of a `Stretch`, then each field's least size and its tolerated dip below 0.
+    `floors` has the rows of a `Stretch`, then each field's least size and tolerated dip below 0.
     worst[field] gathers, by column, the largest relative error and the lowest value.
     """
     strips, bands = before.shape

@@ -37,7 +37,7 @@ class _Leg:
     stop: float
     taken: int = 0
     allowed: dict[str, float] = field(default_factory=dict)
-    """For each stiff scheme that was tried, the step that its error allows."""
+    """Once a stiff scheme has been tried, the step that each scheme's error allows."""
     signed: np.ndarray | None = None
     """Which fields have negative values, if that is known."""
 
@@ -107,7 +107,9 @@ class TunedStepper(Stepper):
             stop = soon
         stretch = pace.plan(sample, t, stop, limits)
         self._explicit(leg, stretch.end, stretch.steps, stretch.floors)
-        leg.allowed = {name: 2 * step for name, step in leg.allowed.items()}
+        if leg.allowed:
+            leg.allowed = {name: 2 * step for name, step in leg.allowed.items()}
+            leg.allowed[EXPLICIT] = (stretch.end - t) / stretch.steps / pace.coarsen
         return None
 
     def _fixed(self, leg: _Leg, sample: tuple, step: float) -> None:
