@@ -4,7 +4,7 @@ import sys
 
 PROGRAM = """
 from pde_sim.solver.tuned import cache
-cache.compiled_row("def row(up, mid, down, maps, scalars, count):\\n    up[0] = 1.0\\n")
+cache.compiled_row("def row(up, mid, down, out, maps, scalars, count):\\n    up[0] = 1.0\\n")
 print(*(function.cache_hits for function in cache._COMPILED.values()))
 """
 
