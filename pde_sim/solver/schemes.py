@@ -67,7 +67,6 @@ SSPRK = Scheme(
 )
 
 
-
 EXPLICIT, LEGENDRE, IMPLICIT = "SSPRK(10,4)", "RKL2", "Rosenbrock"
 ORDERS = {EXPLICIT: SSPRK.order, LEGENDRE: 2, IMPLICIT: 2}
 """The tuned solver's schemes, and their orders in time."""

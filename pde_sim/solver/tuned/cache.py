@@ -13,9 +13,11 @@ from typing import Any
 
 import llvmlite.binding
 import numba
+import numpy as np
 import platformdirs
 
 from pde_sim.files import drafting
+from pde_sim.solver.tuned.machine import pick
 
 # Fused multiply-adds are allowed; reordering sums, and assuming that NaN cannot occur, are not.
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
@@ -41,7 +43,7 @@ def compiled_row(source: str) -> int:
             _store(path, source)
         # numba wants a file and a module for what it caches. We run our text, not the file's.
         module = sys.modules[name] = ModuleType(name)
-        exec("import numpy as np", module.__dict__)
+        module.__dict__.update(np=np, pick=pick)
         exec(compile(source, str(path), "exec"), module.__dict__)
         return numba.cfunc(_ROW, cache=cache, **OPTIONS)(module.row)
 

@@ -72,16 +72,16 @@ class _Generator:
             *statements.lines,
             *(f"new{i} = u{i} + ({change})" for i, change in enumerate(changes)),
         ]
-        keep = ""
+        result = "new{0}"
         if transport.inside is not None:
             body.append(f"inside = {self.cell('maps', count)} > 0.0")
-            keep = " if inside else u{0}"
+            result = "pick(inside, new{0}, u{0})"
         for i in range(len(changes)):
             if recurring:
                 old = self.cell("out", i)
                 body.append(f"new{i} = {old} + s{len(self.scalars)} * (new{i} - {old})")
         for i in range(len(changes)):
-            body.append(f"{self.cell('out' if recurring else 'up', i)} = new{i}{keep.format(i)}")
+            body.append(f"{self.cell('out' if recurring else 'up', i)} = {result.format(i)}")
         lines = [
             "def row(up, mid, down, out, maps, scalars, count):",
             *(f"    s{i} = scalars[{i}]" for i in range(len(self.scalars) + recurring)),

@@ -23,6 +23,16 @@ def integers_at(context: Any, address: Any) -> Any:
 
 
 @intrinsic
+def pick(context: Any, condition: Any, first: Any, second: Any) -> Any:
+    """A choice with no branch, into which the compiler would move loads, and then mask them."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(*arguments)
+
+    return float64(types.boolean, float64, float64), build
+
+
+@intrinsic
 def prefetch(context: Any, address: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer, whole = ir.IntType(8).as_pointer(), ir.IntType(32)

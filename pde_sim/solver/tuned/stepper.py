@@ -148,6 +148,9 @@ class TunedStepper(Stepper):
             if end == leg.stop:
                 return
             longest = min(leg.allowed[name], most)
+        # What held the other stiff scheme back may have passed.
+        for other in leg.allowed.keys() - {name, EXPLICIT}:
+            leg.allowed[other] *= 2
 
     def _attempt(
         self,

@@ -98,7 +98,8 @@ class LegendreScheme(StiffScheme):
 
     def _step(self, trial: Trial, values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         tiling, step = self._tiling, trial.stop - trial.start
-        scheme = Legendre.spanning(step * trial.radius)
+        # Shortened steps keep their stages, on which the error depends too.
+        scheme = Legendre.spanning(step * trial.radius / min(self.pace.coarsen, 1))
         times, passes = scheme.times, ceil(scheme.stages / STAGES_PER_PASS)
         # Stages run past the step, and perhaps past a switch, so the forcing goes on in a line.
         scalars = values[1] + np.outer(times[:-1] - 0.5, values[2] - values[0])
