@@ -98,5 +98,5 @@ class Chooser:
     def _sweeps(self, name: str, step: float, limits: Limits) -> float:
         """What one step costs, as measured on models of one to five compartments."""
         if name == LEGENDRE:
-            return 4 + 1.3 * Legendre.spanning(step * limits.radius).stages
+            return 3 + 1.1 * Legendre.spanning(step * limits.radius).stages
         return 150 + 15 * self._fields
