@@ -14,14 +14,14 @@ from numba import float64, intp, types, uint8
 
 from pde_sim.solver.tuned.cache import OPTIONS
 from pde_sim.solver.tuned.kernel import PAD
-from pde_sim.solver.tuned.machine import address_of, call_row, numbers_at, prefetch
+from pde_sim.solver.tuned.machine import address_of, call_row, numbers_at, pick, prefetch
 from pde_sim.solver.tuned.sweep import BAND, FLUSH, claim, settle, wake
 
 _STATE, _BLOCK, _TABLE = float64[:, :, :], float64[:, :, ::1], float64[:, ::1]
 PASS = types.void(
-    *(intp, *[_STATE] * 6, float64[:, :, :, ::1], _TABLE, _TABLE, uint8[:, ::1]),
-    *(uint8[:, ::1], _TABLE, types.UniTuple(intp, 4), types.int64[:, ::1], _BLOCK, _BLOCK),
-    *(intp, intp),
+    *(intp, *[_STATE] * 6, float64[:, :, :, ::1], intp[:, :, ::1], _TABLE, _TABLE),
+    *(uint8[:, ::1], uint8[:, ::1], _TABLE, types.UniTuple(intp, 4), types.int64[:, ::1]),
+    *(_BLOCK, _BLOCK, intp, intp),
 )
 
 _inner = numba.njit(**OPTIONS)
@@ -36,6 +36,7 @@ def legendre_pass(
     older_out: np.ndarray,
     newer_out: np.ndarray,
     maps: np.ndarray,
+    spans: np.ndarray,
     scalars: np.ndarray,
     mixes: np.ndarray,
     before: np.ndarray,
@@ -64,7 +65,7 @@ def legendre_pass(
         number = start + turn if start + turn < stop else (stop - 1 - turn) % total
         strip, top = divmod(tiles[number], bands)
         if claim(claims, awake, strip, top, 0):
-            work = ring, worst, claims, awake
+            work = ring, worst, claims, awake, spans
             end = _strip(row, states, maps, scalars, mixes, floors, layout, work, strip, top)
             for band in range(top, end if mixes[-1, 1] else top):
                 after[strip, band] = settle(
@@ -87,7 +88,7 @@ def _strip(
 ) -> int:
     """Down a strip through all tiles that can be claimed. Returns the band at which it stopped."""
     source, target, older, newer, older_out, newer_out = states
-    (ring, worst, claims, awake), (fields, rows, columns) = work, source.shape
+    (ring, worst, claims, awake, spans), (fields, rows, columns) = work, source.shape
     (width, _, tall, halo), stages = layout, len(mixes)
     slots = stages + 2 if tall else 1
     top, bottom = band * BAND, min((band + 1) * BAND, rows)
@@ -126,9 +127,9 @@ def _strip(
                 y = numbers_at(address_of(ring, read + slot, field, PAD))
                 y[-1], y[count] = y[0], y[count - 1]
             up = slot if r == 0 else slot - 1 if slot > 0 else slots - 1
-            # Only the columns that can still reach the strip's own, in whole cache lines.
-            skip = max(left - low - slack, 0) // PAD * PAD
-            length = (min(right + slack, high) - low - skip + PAD - 1) // PAD * PAD
+            # Only land that can still reach the strip's own columns, in whole cache lines.
+            skip = max(left - low - slack, spans[strip, r, 0]) // PAD * PAD
+            length = (min(right + slack - low, spans[strip, r, 1]) - skip + PAD - 1) // PAD * PAD
             call_row(
                 row,
                 (
@@ -158,9 +159,10 @@ def _strip(
                         change = share * (y[j] - u[j])
                         value = u[j] + change
                         error = abs(change - new[j]) / (max(abs(u[j]), abs(value)) + least)
-                        errors[j] = max(errors[j], error if error < 1e9 else 1e9)
-                        lowest[j] = min(lowest[j], value)
-                        new[j] = 0.0 if (-dip < value) & (value < FLUSH) else value
+                        error = pick(error < 1e9, error, 1e9)
+                        errors[j] = pick(error > errors[j], error, errors[j])
+                        lowest[j] = pick(value < lowest[j], value, lowest[j])
+                        new[j] = pick((-dip < value) & (value < FLUSH), 0.0, value)
                 elif not slack:
                     last = numbers_at(address_of(ring, read + slot, field, own))
                     one = numbers_at(address_of(older_out, field, r, left))

@@ -94,6 +94,7 @@ class LegendreScheme(StiffScheme):
         slots = 2 * (STAGES_PER_PASS + 2 if tiling.layout[2] else 1)
         ring = slots, tiling.shape[0], self._kernel.width
         self._rings = [aligned(ring) for _ in range(tiling.workers)]
+        self._spans = tiling.spans()
         self._handed: list[np.ndarray] = []
 
     def _step(self, trial: Trial, values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -122,16 +123,8 @@ class LegendreScheme(StiffScheme):
             part = slice(number * scheme.stages // passes, (number + 1) * scheme.stages // passes)
             out = self._handed[number % 2 * 2 :][:2] if number < passes - 1 else stages
             states = trial.source, trial.target, *stages, *out
-            shared: tuple = (
-                self._row,
-                *states,
-                tiling.maps,
-                scalars[part],
-                mixes[part],
-                before,
-                after,
-            )
-            shared += floors, tiling.layout, np.full(before.shape, -1, np.int64)
+            shared: tuple = self._row, *states, tiling.maps, self._spans, scalars[part], mixes[part]
+            shared += before, after, floors, tiling.layout, np.full(before.shape, -1, np.int64)
             tiling.together(self._share, shared, worst)
             stages = out
         return np.array([worst[:, :, 0].max((0, 2)), worst[:, :, 1].min((0, 2))])

@@ -56,6 +56,18 @@ class Tiling:
         for other in others:
             other.result()
 
+    def spans(self) -> np.ndarray:
+        """For each strip and row, the columns of its maps between which cells take part."""
+        (_, rows, columns), (width, _, _, overlap) = self.shape, self.layout
+        inside = True if self.transport.inside is None else self.transport.inside
+        inside = np.broadcast_to(inside, (rows, columns))
+        spans = np.zeros((len(self.maps), rows, 2), np.intp)
+        for strip, span in enumerate(spans):
+            part = inside[:, max(strip * width - overlap, 0) : (strip + 1) * width + overlap]
+            span[:, 0] = part.argmax(1)
+            span[:, 1] = (part.shape[1] - part[:, ::-1].argmax(1)) * part.any(1)
+        return spans
+
     def _lay(self, index: int, values: np.ndarray, rows: slice = slice(None)) -> None:
         """Store some rows of a map strip by strip, as the kernel reads it."""
         values, (width, _, _, overlap) = np.atleast_2d(values), self.layout

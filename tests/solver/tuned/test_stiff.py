@@ -80,7 +80,8 @@ def pair(written):
 @pytest.mark.parametrize("step", [6.0, 110.0, 1000.0])
 def test_tiles_passes_and_threads_change_nothing(pair, cells, step):
     model, data = pair(1e-3, 0.3).with_parameters(r=1e-4), noise(2, *cells)
-    inside = noise(*cells) > 0.1 if cells == (70, 520) else None
+    x, y = Grid(cells, cells).centres
+    inside = (noise(*cells) > 0.1) & (abs(y - 4 * x - 90) < 170) if cells == (70, 520) else None
     steppers = [stepper_for(model, cells, cells, threads=n, inside=inside) for n in (1, 3)]
     pace = steppers[0].pace
     scheme = Legendre.spanning(step * pace.limits(pace.sample(data, None, 0), 0, step).radius)
