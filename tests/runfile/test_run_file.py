@@ -46,7 +46,7 @@ OUTBREAK = GRID + "[[outbreaks]]\nradius = 1\n"
         (PLAIN + "grid.size = [1, 2, 3]", "grid.size: write"),
         (PLAIN + "grid = { size = [1, 1], cells = [50000, 50000] }", "grid.cells: .*limit"),
         (PLAIN + "grid = { size = [1, 1], spacing = 1e-300 }", "grid.spacing: .*limit"),
-        (PLAIN + "grid = { size = 1, cells = 50000 }", "time.end: .*steps"),
+        (PLAIN + "grid = { size = [1e-3, 1e-3], cells = [900, 900] }", "time.end: .*steps"),
         (GRID + 'solver = "rk4"', "no grid"),
         (GRID + 'solver = "runge"', "run.toml: solver: .*Did you mean 'runge-kutta'"),
         (GRID + "initial.u = 1", 'start = "initial"'),

@@ -29,6 +29,8 @@ _DIP = 1e-14
 # How far a coefficient may be from a straight line over a step, relative. Its mean is then off by
 # a third of that.
 _BENT = 3e-4
+# One that touches 0 is bent at any step, so its size this many steps ahead counts too.
+_SOON = 40
 # Where in a step the forcing is looked at. They are uneven, so that no period fits them all.
 _LOOKS = np.array([0, 0.5, 1, rosenbrock.NUDGE, 0.19, 0.71])
 
@@ -69,7 +71,9 @@ class StiffScheme:
             )
             values = self.pace.model.evaluate(self._exprs, t=times).T.copy()
             line = values[0] + np.outer(_LOOKS, values[2] - values[0])
-            bent = np.max(np.abs(values - line) / (np.abs(values).max(0) + 1e-300), initial=0)
+            soon = self.pace.model.evaluate(self._exprs, t=times[0] + _SOON * np.ptp(times))
+            size = np.maximum(np.abs(values).max(0), np.abs(np.nan_to_num(soon, posinf=0, neginf=0)))
+            bent = np.max(np.abs(values - line) / (size + 1e-300), initial=0)
         dips = np.maximum(np.where(trial.signed, 0, _DIP * trial.scales), sweep.FLUSH)
         sizes = np.array([_LEAST * trial.scales + 1e-240, dips])
         errors, lowest = self._step(trial, values, sizes)
