@@ -72,7 +72,9 @@ class StiffScheme:
             values = self.pace.model.evaluate(self._exprs, t=times).T.copy()
             line = values[0] + np.outer(_LOOKS, values[2] - values[0])
             soon = self.pace.model.evaluate(self._exprs, t=times[0] + _SOON * np.ptp(times))
-            size = np.maximum(np.abs(values).max(0), np.abs(np.nan_to_num(soon, posinf=0, neginf=0)))
+            size = np.maximum(
+                np.abs(values).max(0), np.abs(np.nan_to_num(soon, posinf=0, neginf=0))
+            )
             bent = np.max(np.abs(values - line) / (size + 1e-300), initial=0)
         dips = np.maximum(np.where(trial.signed, 0, _DIP * trial.scales), sweep.FLUSH)
         sizes = np.array([_LEAST * trial.scales + 1e-240, dips])
