@@ -66,6 +66,7 @@ def predicted_arrival(plan: Plan, local: LocalTheory | None) -> np.ndarray | Non
     speeds = local.speed.copy()
     for flat in grid.chunks(~space.region.inside) if every > 1 else ():
         speeds[tuple(i // every for i in np.unravel_index(flat, grid.cells))] = 0.0
+    speeds[tuple(i // every for i in np.unravel_index(space.region.parted, grid.cells))] = 0.0
     times = travel_time(speeds, sources, tuple(every * step for step in grid.spacing))
     return times.astype(np.float32)[blocks]
 

@@ -42,7 +42,7 @@ def coverage(plan: Plan) -> Coverage:
     space, region = plan.space, plan.space.region
     counted = [name for name, e in plan.data.items() if e["map"] and e["count"].flag()]
     counts = {
-        name: float(on_grid(plan.model, name, region)[region.inside].sum() * space.grid.cell_area)
+        name: float(region.totals((on_grid(plan.model, name, region) * region.inside)[None])[0])
         for name in dict.fromkeys([*counted, *space.carriers.values()])
     }
     return Coverage(region.area, space.empty_area, counts, space.carriers)
@@ -54,13 +54,24 @@ def arrival(observer: Observer) -> Arrival | None:
     region, times = observer.space.region, observer.notes["arrival"]
     districts = []
     for name, feature in region.atlas.districts.items():
-        own = np.sort(times.flat[region.cells_of(feature)]).astype(float)
-        if len(own):
-            first, half = (float(t) if t < np.inf else None for t in own[[0, (len(own) - 1) // 2]])
-            districts.append(District(name, first, half, float(np.isfinite(own).mean())))
+        flat, area = region.cover(feature)
+        if len(flat):
+            order = np.argsort(times.flat[flat])
+            own, covered = times.flat[flat[order]], np.cumsum(area[order])
+            # A cell that only grazes the feature mostly tells of its neighbour.
+            earliest = times.flat[region.mostly(flat, area)].min()
+            middle = max(earliest, own[np.searchsorted(covered, covered[-1] / 2)])
+            first, half = (float(t) if t < np.inf else None for t in (earliest, middle))
+            share = (
+                covered[np.isfinite(own)].max(initial=0.0) / covered[-1]
+                if first is not None
+                else 0.0
+            )
+            districts.append(District(name, first, half, float(share)))
         else:
             districts.append(District(name, None, None, None))
-    reached = np.count_nonzero(np.isfinite(times)) / np.count_nonzero(region.inside)
+    done, missed = region.totals(np.array([np.isfinite(times), np.isinf(times) & region.inside]))
+    reached = done / (done + missed)
     return Arrival(observer.level, float(reached), tuple(districts))
 
 

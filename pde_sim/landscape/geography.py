@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,11 @@ from pde_sim.inputs.text import read_text
 
 # Parsed JSON takes many times its size in memory. This trades that against very detailed outlines.
 MAX_FILE_BYTES = 100_000_000
+
+# Edges are straight in degrees (RFC 7946, 3.1.1). In parts this long, they bend by centimetres.
+_LONGEST_DEGREES = 0.01
+# A share of a sliver's greatest width that is round-off, and by which its filling overlaps the land.
+_HAIR = 1e-4
 
 _METRES = {
     **dict.fromkeys(("m", "metre", "meter", "metres", "meters"), 1.0),
@@ -137,7 +143,7 @@ class Projection:
                 f"{origin}: units.length: a map needs a known length, not {unit!r}. "
                 'Write units = { length = "km" }, or m, mi or ft.'
             )
-        degrees = _unwrapped(shapely.get_coordinates([feature.shape for feature in features]))
+        degrees = _unwrapped(shapely.get_coordinates(_dense(features)))
         lon, lat = (degrees.min(axis=0) + degrees.max(axis=0)) / 2
         transformer = pyproj.Proj(proj="laea", lon_0=lon, lat_0=lat, ellps="WGS84")
         centred = cls(transformer, _METRES[unit.lower()])
@@ -149,7 +155,7 @@ class Projection:
 
     def features(self, features: list[Feature]) -> list[Feature]:
         shapely = _shapely()
-        shapes = shapely.transform([feature.shape for feature in features], self.points)
+        shapes = shapely.transform(_dense(features), self.points)
         if not np.isfinite(shapely.get_coordinates(shapes)).all():
             raise InputError("A map reaches the far side of the Earth. Use a smaller region.")
         shapes = shapely.make_valid(shapes, method="structure")
@@ -158,6 +164,58 @@ class Projection:
 
 def union(features: list[Feature]) -> Any:
     return _shapely().union_all([feature.shape for feature in features])
+
+
+def _dense(features: list[Feature]) -> np.ndarray:
+    return _shapely().segmentize([feature.shape for feature in features], _LONGEST_DEGREES)
+
+
+def union_in_degrees(features: list[Feature]) -> Any:
+    """Joined before they are projected, neighbours touch even if their corners differ."""
+    shapely = _shapely()
+    west = features[0].shape.bounds[0]
+    turns = [round((feature.shape.bounds[0] - west) / 360) for feature in features]
+    return shapely.union_all(
+        [
+            shapely.transform(feature.shape, partial(np.add, (-360 * turn, 0)))
+            for feature, turn in zip(features, turns, strict=True)
+        ]
+    )
+
+
+def closed(outline: Any, features: list[Feature], width: float) -> tuple[Any, np.ndarray]:
+    """The outline with gaps between two features filled if narrower than `width`, and their areas.
+
+    The gaps are what growing the outline by half the width and shrinking it again adds.
+    """
+    shapely, hair = _shapely(), _HAIR * width
+    if not width or len(features) < 2:
+        return outline, np.zeros(0)
+    filled = outline.buffer(width / 2, join_style="mitre").buffer(-width / 2, join_style="mitre")
+    gaps = shapely.get_parts(_polygons(filled.difference(outline)))
+    # Features and their union differ by the bend of an edge, which is far below a sliver's width.
+    shapes = np.array([feature.shape for feature in features])
+    _, gap = shapely.STRtree(gaps).query(shapes, "dwithin", width / 50)
+    gaps = gaps[np.bincount(gap, minlength=len(gaps)) > 1]
+    if not len(gaps):
+        return outline, np.zeros(0)
+    fillings = shapely.buffer(gaps, hair, join_style="bevel")
+    whole = _polygons(shapely.union_all([outline, *fillings]).intersection(outline.envelope))
+    sizes = shapely.area(gaps)
+    return whole, sizes[sizes > hair * np.maximum(shapely.length(gaps), 100 * width)]
+
+
+def common(shape: Any, outline: Any) -> Any:
+    _shapely().prepare(outline)
+    return shape if outline.covers(shape) else _polygons(shape.intersection(outline))
+
+
+def areas(shapes: np.ndarray) -> np.ndarray:
+    return _shapely().area(shapes)
+
+
+def inner_points(shapes: np.ndarray) -> np.ndarray:
+    return _shapely().get_coordinates(_shapely().point_on_surface(shapes))
 
 
 def holes(shape: Any) -> int:
@@ -195,5 +253,5 @@ def cells_in(shape: Any, grid: Grid) -> np.ndarray:
     return mask
 
 
-def holds(shape: Any, point: tuple[float, ...]) -> bool:
-    return bool(_shapely().intersects_xy(shape, *point))
+def distance(shape: Any, point: tuple[float, ...]) -> float:
+    return float(shape.distance(_shapely().Point(point)))

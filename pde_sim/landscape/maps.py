@@ -3,17 +3,24 @@
 import math
 
 import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
 
 from pde_sim.errors import InputError, suggest
+from pde_sim.grid import Grid
 from pde_sim.inputs.document import Entry
-from pde_sim.landscape import geography
 from pde_sim.landscape.geography import Feature
-from pde_sim.landscape.rasters import is_geojson, raster_on
+from pde_sim.landscape.lands import Pixels
+from pde_sim.landscape.rasters import is_geojson, resampled
 from pde_sim.landscape.region import Region
 from pde_sim.model.functions import symbol
 from pde_sim.model.model import Model
 
 _KEYS = ("map", "property", "count", "fill")
+# A feature with less than this share outside is inside: projected edges differ by that much.
+_BEND = 1e-4
+# An area in cells that is more than any cell stands for.
+_UNSEEN = 1e9
 
 
 def read_map(table: Entry, region: Region) -> np.ndarray:
@@ -30,32 +37,85 @@ def read_map(table: Entry, region: Region) -> np.ndarray:
             )
         features = region.atlas.features(table["map"])
         numbers = _numbers(table, features)
-        if table["count"].flag():
-            values = _spread(table, features, numbers, region)
-        else:
-            values = np.full(grid.cells, np.nan)
-            for feature, value in zip(features, numbers, strict=True):
-                values.flat[region.cells_of(feature)] = value
+        paint = _spread if table["count"].flag() else _averaged
+        values = paint(table, features, numbers, region)
     else:
         if table["property"]:
             raise table["property"].error("only a GeoJSON file has properties. Remove this.")
-        values = raster_on(grid, table["map"], region.atlas.path(table["map"]))
-        if table["count"].flag():
-            _note_lost(table, region, np.nansum(values[~region.inside]), np.nansum(values))
-            values /= grid.cell_area
-    gaps = np.isnan(values) & region.inside
+        values = _from_raster(table, region)
+    _borrow(values, region)
+    _fill(table, values, np.isnan(values) & region.inside, grid)
+    values[~region.inside] = values.max(where=region.inside, initial=-np.inf)
+    return values
+
+
+def _fill(table: Entry, values: np.ndarray, gaps: np.ndarray, grid: Grid) -> None:
     if gaps.any():
         if not table["fill"]:
             raise table["map"].error(
-                f"{name} has gaps: no value for {np.count_nonzero(gaps):,} cell(s) of the region, "
-                f"the first at {grid.describe(gaps.argmax())}. Complete it, or add fill = NUMBER."
+                f"{table['map'].value} has gaps: no value for {np.count_nonzero(gaps):,} cell(s) "
+                f"of the region, the first at {grid.describe(gaps.argmax())}. "
+                "Complete it, or add fill = NUMBER."
             )
         values[gaps] = table["fill"].number()
-    if table["count"].flag() and (negative := (values < 0) & region.inside).any():
-        place = grid.describe(negative.argmax())
-        raise table["map"].error(f"{name} has a negative count at {place}. Correct it.")
-    values[~region.inside] = values.max(where=region.inside, initial=-np.inf)
-    return values
+
+
+def _borrow(values: np.ndarray, region: Region) -> None:
+    """A map need not reach a cell whose centre is in the water: it takes the nearest value."""
+    gaps = region.cut[np.isnan(values.flat[region.cut])]
+    gaps = gaps[~region.on_land(*region.grid.places(gaps))]
+    if len(gaps) and (known := ~np.isnan(values) & region.inside).any():
+        edge = np.flatnonzero(known & ~ndimage.binary_erosion(known))
+        tree = KDTree(np.column_stack(region.grid.places(edge)))
+        values.flat[gaps] = values.flat[edge[tree.query(np.transpose(region.grid.places(gaps)))[1]]]
+
+
+def _from_raster(table: Entry, region: Region) -> np.ndarray:
+    """The mean of the file's cells on land, over each cell of the run."""
+    grid, native, count = region.grid, region.atlas.native or region.grid, table["count"].flag()
+    values = region.atlas.raster(table["map"], grid)
+    if native == grid:
+        used = region.inside.copy()
+        used.flat[region.cut] = region.on_land(*grid.places(region.cut))
+    else:
+        used = np.zeros(native.cells, bool)
+        for flat in native.chunks():
+            used.flat[flat] = region.on_land(*native.places(flat))
+    total = np.nansum(np.maximum(values, 0)) if count else 0.0
+    if count:
+        if (negative := (values < 0) & used).any():
+            _refuse_negative(table, f"at {native.describe(negative.argmax())}")
+        values /= native.cell_area
+    gaps = np.isnan(values) & used
+    _fill(table, values, gaps, native)
+    if count:
+        total += values[gaps].sum() * native.cell_area
+        # A cell that a coast cuts has its part of the count, wherever its centre is.
+        masks = [land.mask for land in region.lands if isinstance(land, Pixels)]
+        used = masks[0].reshape(native.cells) if masks else np.ones(native.cells, bool)
+        values[~(values > 0)] = 0.0
+    values[~used] = 0.0 if count or native != grid else np.nan
+    if native != grid:
+        with np.errstate(invalid="ignore"):
+            values = resampled(values, grid.cells) / resampled(used, grid.cells)
+    if not count:
+        if native != grid and (known := ~np.isnan(values)).any():
+            nearest = ndimage.distance_transform_edt(~known, None, False, True)
+            values = values[tuple(nearest)]
+        return values
+    coast, (source, target, area) = region.coast, region.coast.gifts
+    values *= grid.cell_area
+    given = values.flat[source] * area
+    values.flat[coast.covered.flat] *= coast.covered.values
+    np.subtract.at(values.reshape(-1), source, given)
+    np.add.at(values.reshape(-1), target, given)
+    values[~region.inside] = 0.0
+    _note_lost(table, region, total - values.sum(), total)
+    return region.spread(values)
+
+
+def _refuse_negative(table: Entry, place: str) -> None:
+    raise table["map"].error(f"{table['map'].value} has a negative count {place}. Correct it.")
 
 
 def _numbers(table: Entry, features: list[Feature]) -> list[float]:
@@ -73,42 +133,58 @@ def _numbers(table: Entry, features: list[Feature]) -> list[float]:
     return numbers
 
 
+def _averaged(
+    table: Entry, features: list[Feature], numbers: list[float], region: Region
+) -> np.ndarray:
+    """The mean over each cell's land. Where features overlap, the later one counts."""
+    values, areas = np.zeros(region.grid.cells), np.zeros(region.grid.cells)
+    if table["fill"]:
+        values[...], areas[...] = table["fill"].number(), _UNSEEN
+    for feature, number in zip(features, numbers, strict=True):
+        if not math.isnan(number):
+            flat, area = region.cover(feature)
+            room = np.maximum(region.coast.settled.at(flat) - area, 0)
+            earlier = np.minimum(areas.flat[flat], room)
+            areas.flat[flat] = earlier + area
+            values.flat[flat] = number + (values.flat[flat] - number) * earlier / (earlier + area)
+    values[areas == 0] = np.nan
+    return values
+
+
 def _spread(
     table: Entry, features: list[Feature], counts: list[float], region: Region
 ) -> np.ndarray:
     """Each count shared among cells by the area that they have in the feature."""
-    grid = region.grid
-    # An odd number of points puts one at the centre of each cell.
-    points = next((n for n in (7, 5, 3) if grid.count * n * n <= 4_000_000), 1)
-    parts = [geography.coverage(feature.shape, grid, points) for feature in features]
-    covered = np.zeros(grid.cells, np.float32)
-    for block, held in parts:
-        covered[block] += held
+    grid, lost = region.grid, 0.0
     amounts, known = np.zeros(grid.cells), np.zeros(grid.cells, bool)
-    lost = 0.0
-    for feature, count, (block, held) in zip(features, counts, parts, strict=True):
+    for feature, count in zip(features, counts, strict=True):
         if math.isnan(count):
             continue
-        share = feature.shape.intersection(region.atlas.outline).area / feature.shape.area
-        share = 1.0 if share > 1 - 1e-6 else share
-        # A cell on the edge stands for a whole cell of the region, however little is covered.
-        weights = held * region.inside[block] / np.maximum(covered[block], 1, dtype=float)
-        known[block] |= weights > 0
-        if weights.any():
-            amounts[block] += count * share * weights / weights.sum()
-        elif share > 0:
-            point = feature.shape.representative_point()
-            squares = (grid.axes[0] - point.x) ** 2 + (grid.axes[1] - point.y) ** 2
-            nearest = np.argmin(np.where(region.inside, squares, np.inf))
-            amounts.flat[nearest] += count * share
-            known.flat[nearest] = True
+        flat, owner, area = region.overlap(feature.shape)
+        # An islet that has no cell of its own is counted with the land in its cell.
+        home = np.where(owner < 0, flat, owner)
+        home, area = home[region.inside.flat[home]], area[region.inside.flat[home]]
+        if count < 0 and len(home):
+            _refuse_negative(table, f"in feature {feature.number}")
+        share = area.sum() * grid.cell_area / feature.shape.area
+        share = 1.0 if share > 1 - _BEND else share
+        np.add.at(amounts.reshape(-1), home, count * share * area / area.sum())
+        known.flat[home] = True
         lost += count * (1 - share)
     _note_lost(table, region, lost, np.nansum(counts))
-    return np.where(known, amounts / grid.cell_area, np.nan)
+    gaps = region.inside & ~known
+    shore = region.cut[gaps.flat[region.cut]]
+    gaps.flat[shore] = region.on_land(*grid.places(shore))
+    _fill(table, amounts, gaps, grid)
+    flat = np.flatnonzero(gaps)
+    amounts.flat[flat] *= region.coast.settled.at(flat) * grid.cell_area
+    if (amounts < 0).any():
+        _refuse_negative(table, "as its fill")
+    return region.spread(amounts)
 
 
 def _note_lost(table: Entry, region: Region, lost: float, total: float) -> None:
-    if lost > 0:
+    if lost > 1e-9 * total:
         region.atlas.warn(
             f"{table.place}: {lost:,.6g} of the {total:,.9g} counted lie outside the region, "
             "and are left out."

@@ -71,6 +71,29 @@ def empty_cells(model: Model, region: Region, populations: list[str]) -> np.ndar
     return empty
 
 
+def stranded(models: list[Model], region: Region, times: np.ndarray) -> np.ndarray:
+    """Cut cells with their centre in the water, where a coefficient is unlike any on land.
+
+    A coefficient need only make sense on land. Beyond it, it may be undefined, or no longer positive.
+    """
+    grid = region.grid
+    wet = region.cut[~region.on_land(*grid.places(region.cut))]
+    bad = np.zeros(len(wet), bool)
+    dry = np.setdiff1d(np.union1d(region.cut, region.sample(2000)), wet) if len(wet) else wet
+    for model in models if len(dry) else []:
+        generic = np.linspace(0.3, 0.4, len(model.compartments))
+        exprs = (*map(symbol, spatial_parameters(model)), *model.moving, *model.initial.values())
+        for t in times if "t" in model.varies else times[:1]:
+            ashore, afloat = (
+                model.evaluate(exprs, generic, t, *grid.places(f)) for f in (dry, wet)
+            )
+            least = ashore.min(axis=1, keepdims=True, initial=np.inf)
+            unlike = ((least > 0) & (afloat <= 0)) | ((least >= 0) & (afloat < 0))
+            bad |= (unlike | ~np.isfinite(afloat)).any(axis=0)
+            bad |= ~np.isfinite(model.rate(generic, t, *grid.places(wet))).all(axis=0)
+    return wet[bad]
+
+
 def on_grid(model: Model, name: str, region: Region) -> np.ndarray:
     """A parameter in each cell at t = 0, and 1 outside the region."""
     values = np.ones(region.grid.cells)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pde_sim.errors import InputError
 from pde_sim.grid import Grid
@@ -68,3 +69,14 @@ def raster_on(grid: Grid, entry: Entry, path: Path) -> np.ndarray:
             f"{entry.value} has the wrong shape: {found} values, for {wanted} cells. {remedy}"
         )
     return values
+
+
+def resampled(values: np.ndarray, cells: tuple[int, ...]) -> np.ndarray:
+    """The mean over each of other `cells` that span the same lengths, so the integral is kept."""
+    values = np.asarray(values, float)
+    for axis, (old, new) in enumerate(zip(values.shape, cells, strict=True)):
+        if old != new:
+            edges = np.union1d(np.arange(old + 1) * new, np.arange(new + 1) * old)
+            overlaps = np.diff(edges) / old, (edges[:-1] // old, edges[:-1] // new)
+            values = (csr_array(overlaps) @ values.swapaxes(0, axis)).swapaxes(0, axis)
+    return np.ascontiguousarray(values)

@@ -9,15 +9,15 @@ from pde_sim.analysis.states.ahead import leading_edge
 from pde_sim.errors import InputError
 from pde_sim.grid import Grid
 from pde_sim.inputs.document import Entry
-from pde_sim.landscape.areas import read_region
+from pde_sim.landscape.atlas import REGION_KEYS, Atlas
 from pde_sim.landscape.maps import check_coefficients, spatial_parameters
-from pde_sim.landscape.population import empty_cells, find_carriers
-from pde_sim.landscape.region import REGION_KEYS, Atlas, Region
+from pde_sim.landscape.population import empty_cells, find_carriers, stranded
+from pde_sim.landscape.region import Region, read_region
 from pde_sim.model.expression import parse
 from pde_sim.model.model import Invasion, Model
 from pde_sim.model.ode import MAX_ODE_STEPS, ODE_SOLVERS
 from pde_sim.runfile.limits import MAX_FRAMES
-from pde_sim.runfile.sizing import read_grid
+from pde_sim.runfile.sizing import check_grid, read_grid
 from pde_sim.runfile.source import Source
 from pde_sim.runfile.start import Outbreak, background, read_outbreaks, with_initial
 from pde_sim.runfile.values import Case, Epoch, plain_model, read_data, read_epochs, without_maps
@@ -85,8 +85,10 @@ class Plan:
         return len(self.epochs) > 1 or "t" in self.epochs[0].model.varies
 
 
-def make_plan(source: Source, case: Case | None = None) -> Plan:
-    """The plan of a run, or of one of its compared cases."""
+def make_plan(
+    source: Source, case: Case | None = None, cells: tuple[int, ...] | None = None
+) -> Plan:
+    """The plan of a run, or of one of its compared cases. `cells` divide its grid anew."""
     root, warnings = source.root, list[str]()
     root["title"].text("")
     time = root["time"].only(("end", "frames", "step"))
@@ -107,10 +109,18 @@ def make_plan(source: Source, case: Case | None = None) -> Plan:
         atlas = Atlas(source.path, warnings.append)
         atlas.read_outline(root["region"].only(REGION_KEYS), model.units.length, model.origin)
         grid = read_grid(root, atlas, model, invasion, None if case else source.cells)
+        if cells is not None and tuple(cells) != grid.cells:
+            atlas.native, grid = grid, Grid(grid.size, tuple(cells))
+            check_grid(root, model, grid.cells)
         region = read_region(root["region"], grid, atlas, without_maps(model, data))
     elif key := next((key for key in _NEED_A_GRID if root[key]), None):
         raise root[key].error("this needs a grid. Add [grid] with its size, or remove this.")
-    model = model.changed(read_data(data, source, model, region, end))
+    plain, model = model, model.changed(read_data(data, source, model, region, end))
+    if region is not None and len(region.cut):
+        later = [epoch.model for epoch in read_epochs(source, model, region, end, [])]
+        if len(wet := stranded([model, *later], region, np.linspace(0, end, 12))):
+            region = region.without(wet)
+            model = plain.changed(read_data(data, source, plain, region, end))
     if region is not None:
         invasion = invasion and leading_edge(model, invasion)
         space = _space(root, region, model, invasion)

@@ -8,9 +8,9 @@ from pde_sim.analysis.states.ahead import NoFront, invader_jacobian, leading_edg
 from pde_sim.analysis.theory import local_speeds, theory
 from pde_sim.grid import Grid
 from pde_sim.inputs.document import Entry
+from pde_sim.landscape.atlas import Atlas
 from pde_sim.landscape.maps import spatial_parameters
 from pde_sim.landscape.rasters import is_geojson, read_raster
-from pde_sim.landscape.region import Atlas
 from pde_sim.model.model import Invasion, Model
 from pde_sim.runfile.limits import MAX_AXIS_CELLS, check_cells
 
@@ -50,12 +50,18 @@ def read_grid(
         cells = earlier
     else:
         cells = _chosen(size, model, invasion, root["outbreaks"])
+    check_grid(root, model, cells)
+    return Grid(size, cells)
+
+
+def check_grid(root: Entry, model: Model, cells: tuple[int, ...]) -> None:
+    """Refuse more cells than the limits or the memory allow."""
+    table = root["grid"]
     varying = len(spatial_parameters(model)) + len(_map_entries(root))
     areas = len(root["interventions"].entries())
     maps = _WEIGHT_MAPS + 3 * varying + areas if varying or areas or root["region"] else 0
     entry = next((table[key] for key in ("cells", "spacing") if table[key]), table)
     check_cells(entry, cells, len(model.compartments), maps)
-    return Grid(size, cells)
 
 
 def _per_axis(entry: Entry) -> list[Entry]:

@@ -47,7 +47,9 @@ class Evolution:
     def equation(self, epoch: Epoch) -> ModelPDE:
         region = self.space.region
         inside = None if region.whole else region.inside
-        return ModelPDE(epoch.model, inside=inside, carriers=self._carriers or None)
+        equation = ModelPDE(epoch.model, inside=inside, carriers=self._carriers or None)
+        equation._cuts = region.coast.cuts
+        return equation
 
     def _least(self, epoch: Epoch) -> float:
         """About how many steps an epoch takes at least, counting a stiff one by its cost."""

@@ -144,7 +144,7 @@ class Observer(Tracker):
             notes["snapshots"][self.snapshot_times == t] = state[self._drawn]
         axes = tuple(range(1, state.ndim))
         rows["t"].append(t)
-        rows["totals"].append(state.sum(axis=axes) * grid.cell_area)
+        rows["totals"].append(self.space.region.totals(state))
         rows["lowest"].append(state.min(axis=axes))
         rows["highest"].append(state.max(axis=axes))
         self._note_profile(state, t, is_even)

@@ -13,6 +13,7 @@ from pde_sim.grid import Grid
 from pde_sim.inputs.document import Entry
 from pde_sim.model.reader import ModelLike, load_model
 from pde_sim.solver import solvers  # noqa: F401  (It gives py-pde the name "tuned".)
+from pde_sim.solver.cuts import Cuts
 from pde_sim.solver.operators import Rate, obstacle, py_pde_rate
 from pde_sim.solver.transport import Transport
 
@@ -26,6 +27,7 @@ class ModelPDE(pde.PDEBase):
     """
 
     _open_ends = False
+    _cuts: Cuts | None = None
 
     def __init__(
         self,
@@ -85,7 +87,7 @@ class ModelPDE(pde.PDEBase):
     def _transport(self, grid: Grid) -> Transport:
         if self._latest is None or self._latest.grid != grid:
             self._latest = Transport(
-                self.model, grid, self._inside, self._carriers, self._open_ends
+                self.model, grid, self._inside, self._carriers, self._open_ends, self._cuts
             )
         return self._latest
 

@@ -17,6 +17,7 @@ from pde_sim.errors import InputError
 from pde_sim.grid import Grid
 from pde_sim.model.model import Exprs, Model
 from pde_sim.model.movement.term import Faces, Movement, Stencil
+from pde_sim.solver.cuts import Cuts
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,9 @@ class Transport:
         inside: np.ndarray | None = None,
         carriers: Mapping[str, np.ndarray] | None = None,
         open_ends: bool = False,
+        cuts: Cuts | None = None,
     ) -> None:
+        self.cuts = cuts
         self.model, self.grid, self.inside, self.open_ends = model, grid, inside, open_ends
         self.carriers = dict(carriers or {})
         for name, array in {"inside": inside, **self.carriers}.items():
@@ -125,10 +128,15 @@ class Transport:
                 forward, backward = np.maximum([forward + extra + wind, backward + extra - wind], 0)
                 if self.open_ends:
                     weights[0][[0, -1]] += 2 * wind[[0, -1]] * (-1, 1)
+            if self.cuts:
+                opening = self.cuts.faces[axis].rows(wide.start, inside.shape)[low]
+                forward, backward = forward * opening, backward * opening
             weights[0][low] += forward
             weights[0][high] += backward
             weights[1 + 2 * axis][high] = forward
             weights[2 + 2 * axis][low] = backward
+        if self.cuts:
+            weights /= self.cuts.shares.rows(wide.start, inside.shape)
         return weights[:, first - wide.start : last - wide.start]
 
     def stiffness(self, times: np.ndarray) -> float:

@@ -26,6 +26,10 @@ def description(source: Source, plan: Plan, title: str) -> dict[str, Any]:
     record = source.record() | {"title": title, "run/parameters": json.dumps(model.values)}
     record |= {"track": plan.invasion.track} if plan.invasion else {}
     record |= {} if region.whole else {"region/inside": region.inside}
+    if len(region.cut):
+        share = region.inside.astype(float)
+        share.flat[region.cut] = region.share(region.cut)
+        record["region/share"] = share
     record |= {} if outline is None else {"region/outline": outline}
     for name in spatial_parameters(model):
         record[f"maps/{name}"] = np.where(region.inside, on_grid(model, name, region), np.nan)
