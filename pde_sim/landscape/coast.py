@@ -1,7 +1,7 @@
 """From pieces of land to one value in each cell: its share V, and the open share a of each face.
 
 A cell holds one value, so of several pieces it keeps the largest. Each other piece goes to the
-neighbour on its own side, and faces open only between kept pieces. Otherwise a cell that lies across
+neighbour on its own side, and faces open only between kept pieces. Otherwise a cell across
 narrow water would carry the outbreak over it.
 
 A cell empties at the rate Σ a·D/(V h²), which has no limit as V falls, and would set the step. So a
@@ -119,7 +119,7 @@ def _survey(
         edges.append(edge)
     doubtful, counts = np.unique(np.concatenate([np.zeros(0, int), *edges]), return_counts=True)
     doubtful, counts = doubtful[inside.flat[doubtful]], counts[inside.flat[doubtful]]
-    parts = []
+    parts: list[Pieces] = []
     for land, edge in zip(lands, edges, strict=True):
         parts += map(land.pieces, _batches(np.intersect1d(edge, doubtful[counts == 1])))
     parts += (sampled(lands, shape, flat) for flat in _batches(doubtful[counts > 1]))

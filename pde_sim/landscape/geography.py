@@ -24,7 +24,7 @@ MAX_FILE_BYTES = 100_000_000
 
 # Edges are straight in degrees (RFC 7946, 3.1.1). In parts this long, they bend by centimetres.
 _LONGEST_DEGREES = 0.01
-# A share of a sliver's greatest width that is round-off, and by which its filling overlaps the land.
+# The share of the widest sliver that is round-off, and by which a filling overlaps the land.
 _HAIR = 1e-4
 
 _METRES = {

@@ -63,7 +63,7 @@ class Formula:
     def reach(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         last = self._values(ends)
         wet = np.where(last > 0, np.inf, 1.0)
-        floor = _TOUCHES * np.fmin(self._values(starts), last)
+        floor = _TOUCHES * np.fmax(self._values(starts), last)
         way, share, width = np.arange(len(starts)), np.zeros(len(starts)), 1.0
         for depth in range(HALVINGS):
             first, step = starts[way], ends[way] - starts[way]
@@ -136,7 +136,7 @@ class Polygons:
         _shapely().prepare(self._shape)
 
     def cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The first and last-plus-one flat index of each run of full cells, and the edge's cells."""
+        """Flat indices: where each run of full cells starts and stops, and the edge's cells."""
         shapely, (rows, columns) = _shapely(), self._cells
         loops = shapely.segmentize(shapely.get_rings(shapely.get_parts(self._shape)), 0.9)
         points, loop = shapely.get_coordinates(loops, return_index=True)
@@ -178,7 +178,7 @@ class Polygons:
         i, j = np.divmod(flat, columns)
         parts = shapely.get_parts(self._shape)
         blocks, above = np.zeros(len(parts), int), 4**8
-        for side in 4 ** np.arange(7, -1, -1):
+        for side in (4**power for power in range(7, -1, -1)):
             x, y = np.divmod(np.unique(i // side * columns + j // side), columns)
             if len(x) <= 4 and side > 1:
                 continue

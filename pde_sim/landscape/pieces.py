@@ -28,7 +28,7 @@ class Pieces(NamedTuple):
     doors: np.ndarray
     """Rows of piece, side, from, to: where it meets the cell's low x, high x, low y or high y."""
     marks: np.ndarray
-    """Rows of piece and position. In a cell of several pieces, each point sees a mark of its own."""
+    """Rows of piece and position. Where a cell has several, each point sees a mark of its own."""
 
 
 class Land(Protocol):
@@ -163,7 +163,7 @@ def from_lattice(
 def matches(keys: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Every pair of indices with keys[i] == among[j]."""
     order = np.argsort(among, kind="stable")
-    first, last = (np.searchsorted(among[order], keys, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first, last = np.searchsorted(among[order], keys), np.searchsorted(among[order], keys, "right")
     own = np.repeat(np.arange(len(keys)), last - first)
     return own, order[np.arange(len(own)) + (last - np.cumsum(last - first))[own]]
 

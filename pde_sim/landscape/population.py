@@ -74,7 +74,7 @@ def empty_cells(model: Model, region: Region, populations: list[str]) -> np.ndar
 def stranded(models: list[Model], region: Region, times: np.ndarray) -> np.ndarray:
     """Cut cells with their centre in the water, where a coefficient is unlike any on land.
 
-    A coefficient need only make sense on land. Beyond it, it may be undefined, or no longer positive.
+    A coefficient need only make sense on land. Beyond it, it may be undefined or negative.
     """
     grid = region.grid
     wet = region.cut[~region.on_land(*grid.places(region.cut))]

@@ -123,7 +123,8 @@ class Region:
     def on_land(self, x: ArrayLike, y: ArrayLike = 0.0) -> np.ndarray:
         """Whether points are on the land that [region] describes, lived on or not."""
         points = self._in_cells(x, y)
-        found = ((points >= 0) & (points <= np.add(shape_of(self.grid), TINY))).all(axis=1)
+        within = (points >= 0) & (points <= np.add(shape_of(self.grid), TINY))
+        found = within[:, 0] & within[:, 1]
         found[found] = held(self.lands, points[found])
         return found.reshape(np.broadcast(x, y).shape)
 
@@ -214,7 +215,7 @@ class Region:
         ) * self.grid.spacing
 
     def overlap(self, shape: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The parts of a shape on land: the cell that each is in, its owner, and its area in cells."""
+        """The parts of a shape on land: the cell of each, its owner, and its area in cells."""
         shape = geography.common(shape, self.atlas.outline)
         if shape.is_empty:
             return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
@@ -251,7 +252,7 @@ class Region:
         return flat, owner, area
 
     def cover(self, feature: Feature) -> tuple[np.ndarray, np.ndarray]:
-        """The flat indices of the cells that stand for a feature, and its area in each, in cells."""
+        """The cells that stand for a feature, as flat indices, and its area in each, in cells."""
         _, owner, area = self.overlap(feature.shape)
         flat, group = np.unique(owner[owner >= 0], return_inverse=True)
         return flat, np.bincount(group, area[owner >= 0], len(flat))

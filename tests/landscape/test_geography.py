@@ -21,7 +21,7 @@ def polygon(*points):
 def test_area_is_kept_far_from_the_equator(tmp_path, unit, metres):
     features, _ = read(tmp_path, polygon([10, 60, 5], [10.2, 60, 5], [10.1, 60.1, 5]))
     (flat,) = Projection.around(features, unit, "model").features(features)
-    true = abs(Geod(ellps="WGS84").geometry_area_perimeter(features[0].shape)[0])
+    true = abs(Geod(ellps="WGS84").geometry_area_perimeter(features[0].shape.segmentize(1e-4))[0])
     assert flat.shape.area * metres**2 == pytest.approx(true, rel=1e-5)
     assert flat.shape.bounds[:2] == pytest.approx((0, 0), abs=1e-6)
 

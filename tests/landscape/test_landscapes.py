@@ -56,8 +56,8 @@ def save_town(change=lambda point: point, people=(50_000, 400_000, 7), **extra):
 def test_a_wave_does_not_cross_a_gap(run):
     result = run(LINE + 'region.where = "abs(x - 30.125) - 0.1"')
     arrival = result.maps["arrival_time"]
-    assert np.isfinite(arrival[:120]).all() and np.isnan(arrival[120:]).all()
-    assert result.totals["end"]["u"] == pytest.approx(30, rel=1e-6)
+    assert np.isfinite(arrival[:121]).all() and np.isnan(arrival[121:]).all()
+    assert result.totals["end"]["u"] == pytest.approx(30.025, rel=1e-6)
 
 
 def test_a_narrow_barrier_delays_a_wave(run):
@@ -120,12 +120,14 @@ def test_a_series_drives_a_grid(run):
 def test_a_town_keeps_its_area_and_people_and_reports_its_districts(run):
     save_town()
     result = run(TOWN + OUTBREAK + "lonlat = [100.02, 0.05]\nradius = 1", out="out")
-    assert result.region.area == pytest.approx(2 * SQUARE, rel=0.02)
+    assert result.region.area == pytest.approx(2 * SQUARE, rel=1e-5)
     assert result.region.carriers == dict.fromkeys("SIR", "N")
     movie = pde_sim.open_movie("out")
     people = np.nan_to_num(movie.record("maps/N"))
     for frame in movie:
-        assert frame.sum() * 0.25 == pytest.approx(450_007, rel=1e-12)
+        assert (frame * movie.record("region/share")).sum() * 0.25 == pytest.approx(
+            450_007, rel=1e-12
+        )
         np.testing.assert_allclose(frame.sum(axis=0), people, rtol=1e-11)
         assert frame.min() >= 0
     assert people[5, 10] == pytest.approx(50_000 / SQUARE, rel=0.02)
@@ -153,7 +155,7 @@ def test_a_district_with_nobody_is_left_out(run):
 
 def test_a_town_across_the_date_line(run):
     save_town(lambda p: [(p[0] + 79.875 + 180) % 360 - 180, p[1]])
-    assert run(TOWN).region.area == pytest.approx(2 * SQUARE, rel=0.02)
+    assert run(TOWN).region.area == pytest.approx(2 * SQUARE, rel=1e-5)
 
 
 @pytest.mark.parametrize(
