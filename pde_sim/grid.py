@@ -16,6 +16,10 @@ class Map:
     """Data as a function of arrays of x and y."""
 
     at: Callable[[Any, Any], Any]
+    over: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
+    """If it has detail below a cell: its least and greatest values in some `Grid.boxes`."""
+    mean: Callable[[Any, Any], Any] | None = None
+    """And its mean over the cell that holds each place."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,17 @@ class Grid:
     def places(self, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """x and y of the cells with these flat indices. In 1D, y is 0."""
         return self._at(np.unravel_index(flat, self.cells), np.zeros(np.shape(flat)))
+
+    def boxes(self, flat: np.ndarray) -> np.ndarray:
+        """The least x, most x, least y and most y of some cells, just short of their edges."""
+        halves = (*(0.5 * (1 - 1e-9) * d for d in self.spacing), 0.0)
+        return np.array(
+            [
+                c + side * h
+                for c, h in zip(self.places(flat), halves, strict=False)
+                for side in (-1, 1)
+            ]
+        )
 
     def chunks(self, mask: np.ndarray | None = None) -> Iterator[np.ndarray]:
         """The flat indices of the cells in `mask`, or of all, few enough at a time to be cheap."""

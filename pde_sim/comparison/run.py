@@ -59,7 +59,11 @@ def measure(simulation: Simulation, progress: bool) -> Measurement:
     if plan.uneven or plan.unsteady:
         meaning = _UNEVEN if plan.uneven else _UNSTEADY
         plain = not (plan.data or plan.root["interventions"] or not simulation.space.region.whole)
-        linear = theory(model, plan.invasion) if plain and model.period else Theory(note=meaning)
+        linear = (
+            theory(plan.epochs[0].exact or model, plan.invasion)
+            if plain and model.period
+            else Theory(note=meaning)
+        )
         if linear.speed:
             meaning += " `pde-sim speed` measures the mean speed over many periods."
         return Measurement(linear, "unresolved", meaning)

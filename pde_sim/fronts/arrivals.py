@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pde_sim.fronts.convergence import Bounded
+from pde_sim.fronts.timing import Key
 from pde_sim.landscape.population import on_grid
-from pde_sim.runfile.plan import Plan
-from pde_sim.runfile.sizing import front_width
+from pde_sim.runfile.plan import Plan, Space
+from pde_sim.runfile.sizing import resolving_spacing
 from pde_sim.simulation.observer import Observer
 
 
@@ -28,6 +30,24 @@ class District:
     first: float | None
     half: float | None
     reached: float | None
+    first_error: float | None = None
+    half_error: float | None = None
+
+
+@dataclass(frozen=True)
+class Place:
+    at: tuple[float, ...]
+    arrival: float | None
+    error: float | None
+    reached: bool
+
+
+@dataclass(frozen=True)
+class Delayed(Place):
+    """A place in a compared case. `delay` is how much later than in the run itself."""
+
+    delay: float | None
+    delay_error: float | None
 
 
 @dataclass(frozen=True)
@@ -48,43 +68,48 @@ def coverage(plan: Plan) -> Coverage:
     return Coverage(region.area, space.empty_area, counts, space.carriers)
 
 
-def arrival(observer: Observer) -> Arrival | None:
+def arrival(observer: Observer, found: dict[Key, Bounded]) -> Arrival | None:
     if observer.level is None:
         return None
     region, times = observer.space.region, observer.notes["arrival"]
     districts = []
     for name, feature in region.atlas.districts.items():
-        flat, area = region.cover(feature)
-        if len(flat):
-            order = np.argsort(times.flat[flat])
-            own, covered = times.flat[flat[order]], np.cumsum(area[order])
-            # A cell that only grazes the feature mostly tells of its neighbour.
-            earliest = times.flat[region.mostly(flat, area)].min()
-            middle = max(earliest, own[np.searchsorted(covered, covered[-1] / 2)])
-            first, half = (float(t) if t < np.inf else None for t in (earliest, middle))
-            share = (
-                covered[np.isfinite(own)].max(initial=0.0) / covered[-1]
-                if first is not None
-                else 0.0
-            )
-            districts.append(District(name, first, half, float(share)))
-        else:
+        if ("first", name) not in found:
             districts.append(District(name, None, None, None))
+            continue
+        first, half, (flat, area) = found["first", name], found["half", name], region.cover(feature)
+        share = np.average(np.isfinite(times.flat[flat]), weights=area) * (first.time < np.inf)
+        districts.append(
+            District(name, _known(first), _known(half), float(share), first.error, half.error)
+        )
     done, missed = region.totals(np.array([np.isfinite(times), np.isinf(times) & region.inside]))
-    reached = done / (done + missed)
-    return Arrival(observer.level, float(reached), tuple(districts))
+    return Arrival(observer.level, float(done / (done + missed)), tuple(districts))
+
+
+def at_places(
+    space: Space, found: dict[Key, Bounded], against: dict[Key, Bounded] | None = None
+) -> dict[str, Place]:
+    """With `against`, those of a compared case, which have their delays."""
+    places = {}
+    for name, point in space.places.items():
+        own, other = (run.get(("place", name), Bounded(np.inf)) for run in (found, against or {}))
+        known = point, _known(own), own.error, own.time < np.inf
+        places[name] = Place(*known) if against is None else Delayed(*known, *own.after(other))
+    return places
+
+
+def _known(found: Bounded) -> float | None:
+    return found.time if found.time < np.inf else None
 
 
 def coarseness(plan: Plan) -> str | None:
     """A warning for a run with no measured error, if its cells are too large for its front."""
     assert plan.space is not None
-    grid = plan.space.grid
-    places = grid.places(plan.space.region.sample(400))
-    width = front_width(plan.model, plan.invasion, *places)
-    if width is None or max(grid.spacing) <= 0.7 * width:
+    spacing, unit = max(plan.space.grid.spacing), plan.model.units.length
+    width = resolving_spacing(plan)
+    if width is None or spacing <= 0.7 * width:
         return None
-    unit = plan.model.units.length
     return (
-        f"The cells ({max(grid.spacing):.3g} {unit}) are large for a front {width:.2g} {unit} "
+        f"The cells ({spacing:.3g} {unit}) are large for a front {width:.2g} {unit} "
         f"wide, so its speed may be off by several percent. Use spacing = {width / 3:.2g} or less."
     )

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pde_sim.runfile.plan import coarsened
+from pde_sim.runfile.plan import regridded
 from pde_sim.simulation.evolution import Evolution, Simulation
 from pde_sim.simulation.front import FELT, FrontTracker
 from pde_sim.simulation.observer import Observer
@@ -140,7 +140,7 @@ def estimate(
     The speeds over the last stretch carry the same errors as the fitted ones, without the fits'
     noise. The grid's error falls as the square of the cell, or with drift perhaps only as the cell.
     """
-    coarse = coarsened(fine.plan)
+    coarse = regridded(fine.plan, tuple(max(2, count // 2) for count in fine.space.grid.cells))
     assert coarse.space is not None
     grid, order, track = fine.space.grid, fine.observer.order, fine.observer.track
     # Larger cells are less stiff, but must show the error of the scheme that the run took.

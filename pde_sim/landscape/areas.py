@@ -1,81 +1,133 @@
-"""The cells that an outbreak or an intervention covers."""
+"""The cells that a region, an outbreak or an intervention covers."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+import sympy
+from scipy.ndimage import binary_dilation
 
 from pde_sim.errors import suggest
-from pde_sim.grid import Grid
+from pde_sim.grid import Grid, Map
 from pde_sim.inputs.document import Entry
 from pde_sim.landscape import geography
-from pde_sim.landscape.atlas import Atlas
 from pde_sim.landscape.places import read_numbers, read_point
 from pde_sim.landscape.region import Region, read_where
+from pde_sim.model.averages import Profile, patched
+from pde_sim.model.functions import Step, X, Y, exact, symbol
 from pde_sim.model.model import Model
+from pde_sim.model.parameters import Parameter
 
 AREA_KEYS = ("at", "lonlat", "radius", "x", "y", "feature", "outline", "mask", "where")
 
 
+# Points at which a cell is tried that both a coast and an area's edge run through: a Fibonacci
+# lattice, which is even along both axes.
+_LATTICE = (np.outer((1, 233), np.arange(377)) % 377 + 0.5) / 377
+
+
 @dataclass(frozen=True, eq=False)
 class Area:
-    mask: np.ndarray
+    shape: Map
+    """1 inside and 0 outside."""
+    cells: np.ndarray
+    """The flat indices of the cells that it covers some of."""
+    shares: np.ndarray
+    """How much of the land in each."""
     disc: tuple[tuple[float, ...], float] | None
     """The centre and radius, if they alone give the area."""
 
 
 def read_area(table: Entry, region: Region, model: Model) -> Area | None:
-    """The cells of the region that meet every condition in `table`. None if it has none."""
+    """The part of the region that meets every condition in `table`. None if it has none."""
     given = {key for key in AREA_KEYS if table[key]}
     if not given:
         return None
-    grid, disc = region.grid, None
-    mask = _masked(table, grid, region.atlas, model) & region.inside
-    for axis, centres in zip("xy", grid.axes, strict=False):
-        if table[axis]:
-            low, high = read_numbers(table[axis], 2, "[from, to]")
-            if low >= high:
-                raise table[axis].error("write [from, to], with the smaller number first.")
-            mask &= (centres >= low) & (centres <= high)
-    if table["y"] and len(grid.cells) == 1:
-        raise table["y"].error("a 1D grid has no y. Remove this.")
-    if table["feature"]:
-        mask &= _districts(table["feature"], region)
-    if table["outline"]:
-        mask &= geography.cells_in(geography.union(region.atlas.features(table["outline"])), grid)
+    grid, disc, maps = region.grid, None, dict(_outlines(table, region))
+    conditions = [*map(symbol, maps), *_ranges(table, grid)]
+    if table["where"]:
+        conditions.append(1 - Step(-read_where(table["where"], region.atlas.native or grid, model)))
     if given & {"at", "lonlat", "radius"}:
         centre, radius = read_point(table, region), table["radius"].positive()
-        squares = sum((axis - at) ** 2 for axis, at in zip(grid.axes, centre, strict=True))
-        within = np.asarray(squares <= min(radius, sum(grid.size)) ** 2)
-        if not (within & region.inside).any():
-            within.flat[np.argmin(np.where(region.inside, squares, np.inf))] = True
-            region.atlas.warn(f"{table['radius'].place}: less than a cell, so one cell is used.")
-        mask &= within
+        squares = sum((axis - exact(at)) ** 2 for axis, at in zip((X, Y), centre, strict=False))
+        conditions.append(Step(exact(min(radius, sum(grid.size)) ** 2) - squares))
         disc = (centre, radius) if given <= {"at", "lonlat", "radius"} else None
-    if not mask.any():
-        raise table.error(
-            "this covers no cell: it lies outside the region, or is narrower than a cell "
-            f"({max(grid.spacing):.3g} {model.units.length}). Move it, widen it or use more cells."
-        )
-    return Area(mask, disc)
+    parameters = {name: Parameter(value, table.place) for name, value in maps.items()}
+    shaped = replace(model, parameters={**model.parameters, **parameters})
+    profile = Profile(shaped, sympy.Mul(*conditions))
+    partly = profile.rough(grid)[0]
+    mean = patched(profile.at, grid, partly, _land_shares(profile, region, partly))
+    cells = np.concatenate(
+        [flat[mean(*grid.places(flat)) > 0] for flat in grid.chunks(region.inside)]
+    )
+    if not len(cells):
+        raise table.error("this covers no cell: it lies outside the region. Move it or widen it.")
+    return Area(Map(profile.at, profile.over, mean), cells, mean(*grid.places(cells)), disc)
 
 
-def _masked(table: Entry, grid: Grid, atlas: Atlas, model: Model) -> np.ndarray:
-    """The cells that the keys `mask` and `where` allow."""
-    mask = np.ones(grid.cells, bool)
-    if table["mask"]:
-        mask &= atlas.mask_share(table["mask"], grid) >= 0.5
-    if table["where"]:
-        expr = read_where(table["where"], grid, model)
-        for flat in grid.chunks():
-            mask.ravel()[flat] &= model.evaluate([expr], None, 0.0, *grid.places(flat))[0] > 0
-    return mask
+def _land_shares(profile: Profile, region: Region, cells: np.ndarray) -> np.ndarray:
+    """How much of the land in each cell an area covers."""
+    boxes = region.grid.boxes(cells)
+    shares = profile.means(boxes, 1.0)
+    coast = np.flatnonzero(np.isin(cells, region.cut))
+    for part in np.array_split(coast, len(coast) // 500 + 1) if len(coast) else ():
+        low, high = boxes[::2, part, None], boxes[1::2, part, None]
+        x, y = low + (high - low) * _LATTICE[:, None]
+        within, land = profile.at(x, y) > 0, region.holds(x, y)
+        both, dry = (within & land).mean(1), np.maximum(land.mean(1), 1e-3)
+        # An area too small for the lattice keeps the size that it is known to have.
+        small = within.mean(1) < 0.05
+        ashore = np.where(within.any(1), both / np.maximum(within.mean(1), 1e-9), 1.0)
+        shares[part] = np.minimum(np.where(small, shares[part] * ashore, both) / dry, 1.0)
+        shares[part[~land.any(1)]] = within[~land.any(1)].mean(1) > 0.5
+    return shares
 
 
-def _districts(entry: Entry, region: Region) -> np.ndarray:
-    region.atlas.projected(entry)
-    mask, known = np.zeros(region.grid.cells, bool), region.atlas.districts
-    for item in entry.entries() if isinstance(entry.value, list) else [entry]:
-        if item.text() not in known:
-            raise item.error(f"no feature is called {item.value!r}. {suggest(item.value, known)}")
-        mask.flat[region.cells_of(known[item.value])] = True
-    return mask
+def _ranges(table: Entry, grid: Grid) -> Iterator[sympy.Expr]:
+    if table["y"] and len(grid.cells) == 1:
+        raise table["y"].error("a 1D grid has no y. Remove this.")
+    for axis in (X, Y):
+        if entry := table[axis.name]:
+            low, high = read_numbers(entry, 2, "[from, to]")
+            if low >= high:
+                raise entry.error("write [from, to], with the smaller number first.")
+            yield Step(axis - exact(low)) * Step(exact(high) - axis)
+
+
+def _outlines(table: Entry, region: Region) -> Iterator[tuple[str, Map]]:
+    """The conditions that come from files, under names that no expression can have."""
+    grid, atlas = region.grid, region.atlas
+    if entry := table["mask"]:
+        yield "[mask]", grid.as_map(atlas.mask_share(entry, grid))
+    if entry := table["feature"]:
+        atlas.projected(entry)
+        items = entry.entries() if isinstance(entry.value, list) else [entry]
+        for item in items:
+            if item.text() not in atlas.districts:
+                hint = suggest(item.value, atlas.districts)
+                raise item.error(f"no feature is called {item.value!r}. {hint}")
+        yield "[feature]", _polygon([atlas.districts[item.value] for item in items], grid)
+    if entry := table["outline"]:
+        yield "[outline]", _polygon(atlas.features(entry), grid)
+
+
+def _polygon(features: list[geography.Feature], grid: Grid) -> Map:
+    import shapely
+
+    shape = geography.union(features)
+    edge, near = shape.boundary, np.zeros(grid.cells, bool)
+    shapely.prepare([shape, edge])
+    points = shapely.get_coordinates(shapely.segmentize(edge, min(grid.spacing) / 2))
+    near[grid.cell_of(points.T)] = True
+    near = binary_dilation(near, np.ones((3, 3), bool))
+
+    def at(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return shapely.intersects_xy(shape, x, y).astype(float)
+
+    def over(boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        centres = (boxes[::2] + boxes[1::2]) / 2
+        crossed, values = near[grid.cell_of(centres)], at(*centres)
+        crossed[crossed] = shapely.intersects(edge, shapely.box(*boxes[[0, 2, 1, 3]][:, crossed]))
+        return np.where(crossed, 0.0, values), np.where(crossed, 1.0, values)
+
+    return Map(at, over)

@@ -192,7 +192,8 @@ def _note_lost(table: Entry, region: Region, lost: float, total: float) -> None:
 
 
 def spatial_parameters(model: Model) -> list[str]:
-    return [name for name in model.parameters if model.varying([symbol(name)]) & {"x", "y"}]
+    named = (name for name in model.parameters if "[" not in name)
+    return [name for name in named if model.varying([symbol(name)]) & {"x", "y"}]
 
 
 def check_coefficients(model: Model, region: Region, times: np.ndarray) -> None:

@@ -11,7 +11,14 @@ from pde_sim.runfile.source import Source, stored_about
 
 MOVIE, CHECKPOINT = "movie.h5", "checkpoint.npz"
 _FIGURES = ("map", "space-time", "profiles", "landscape", "speed", "dispersion", "totals")
-_WITH_A_GRID = (*(f"{name}.png" for name in _FIGURES), "totals.csv", "arrivals.csv", "movie.mp4")
+_WITH_A_GRID = (
+    *(f"{name}.png" for name in _FIGURES),
+    "totals.csv",
+    "arrivals.csv",
+    "places.csv",
+    "delays.csv",
+    "movie.mp4",
+)
 
 
 def check_folder(source: Source, plan: Plan, out: Path, force: bool, resume: bool) -> bool:

@@ -15,10 +15,9 @@ from pde_sim.formats import as_csv, jsonable
 from pde_sim.output.report.blocks import Block, Heading, Table
 from pde_sim.output.report.head_counts import CROWD, head_counts
 from pde_sim.results.base import Figures, ModelResult, model_title
+from pde_sim.results.run_arrivals import arrival_files, arrival_tables, delay_table
 from pde_sim.simulation.history import History, Peak
 from wavespeed.verdict import Measured
-
-_LISTED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +34,7 @@ class Compared:
     theory: Theory | None = None
     measured: Measured | None = None
     verdict: str | None = None
+    places: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -62,6 +62,7 @@ class RunResult(ModelResult):
     meaning: str | None = None
     rays: tuple[Any, ...] = ()
     arrival: Any = None
+    places: dict[str, Any] = field(default_factory=dict)
     comparisons: tuple[tuple[Compared, ...], ...] = ()
     maps: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
     out: Path | None = field(default=None, repr=False)
@@ -99,20 +100,17 @@ class RunResult(ModelResult):
         for count, cases in enumerate(self.comparisons, 1):
             rows = [[case.label, *row] for case in cases for row in _rows(case.history, 1.0)]
             files[f"compare-{count}.csv"] = as_csv(["case", "t", *self._history.curves], rows)
-        if self.arrival and self.arrival.features:
-            rows = [[f.name, f.first, f.half, f.reached] for f in self.arrival.features]
-            files["arrivals.csv"] = as_csv(["name", "first", "half", "reached"], rows)
+        files |= arrival_files(self.places, self.arrival, self.comparisons)
         return files | ({"movie.mp4": self._video} if self._video else {})
 
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = [Table(self._setting())]
         if self.verdict is not None:
             blocks += self._speeds()
-        if self.arrival and self.arrival.features:
-            blocks += self._arrivals()
+        blocks += arrival_tables(self.places, self.arrival, self.model.units.time)
         blocks += self._compartments()
         for cases in self.comparisons:
-            blocks += self._comparison(cases)
+            blocks += self._comparison(cases) + delay_table(cases, self.model.units.time)
         return blocks
 
     def _setting(self) -> list[list[str]]:
@@ -172,19 +170,6 @@ class RunResult(ModelResult):
                 f"By the end the front has reached {self.arrival.reached:.1%} of the region."
             )
         return blocks
-
-    def _arrivals(self) -> list[Block]:
-        features = sorted(
-            self.arrival.features, key=lambda f: np.inf if f.first is None else f.first
-        )
-        rows = [
-            [f.name[:60], number(f.first, 4), number(f.half, 4), f"{f.reached or 0:.0%}"]
-            for f in features[:_LISTED]
-        ]
-        unit = self.model.units.time
-        table = Table(rows, ["Place", f"First ({unit})", f"Half ({unit})", "Reached"])
-        more = [f"All {len(features)} are in arrivals.csv."] if len(features) > _LISTED else []
-        return [Heading("Arrival"), table, *more]
 
     def _compartments(self) -> list[Block]:
         whole = self._whole(self._history)

@@ -8,10 +8,12 @@ import numpy as np
 from pde_sim.analysis.theory import dispersion_curve
 from pde_sim.comparison.prediction import LocalTheory
 from pde_sim.comparison.run import Measurement
+from pde_sim.fronts.arrivals import Place
 from pde_sim.output.figures import curves as run_figures
 from pde_sim.output.figures import front as front_figures
 from pde_sim.output.figures import maps as map_figures
 from pde_sim.results.base import Figures
+from pde_sim.results.run_arrivals import arrival_text
 from pde_sim.simulation.evolution import Simulation
 from pde_sim.simulation.observer import stride
 
@@ -22,6 +24,7 @@ def drawings(
     maps: dict[str, np.ndarray],
     local: LocalTheory | None,
     counted: bool,
+    places: dict[str, Place],
 ) -> Figures:
     plan, observer, space = simulation.plan, simulation.observer, simulation.space
     model, grid, units = plan.model, space.grid, plan.model.units
@@ -51,9 +54,10 @@ def drawings(
             drawings["profiles"] = partial(
                 run_figures.profiles, distance, times, curves, units, label
             )
-    if maps and (plan.uneven or plan.unsteady):
+    if maps and (plan.uneven or plan.unsteady or places):
+        marks = [(p.at, p.arrival, f"{name[:24]}\n{arrival_text(p)}") for name, p in places.items()]
         frozen = local.time if local and plan.unsteady else None
-        drawings["landscape"] = partial(map_figures.landscape, place, maps, frozen)
+        drawings["landscape"] = partial(map_figures.landscape, place, maps, frozen, marks)
     if found.track is not None and np.isfinite(found.track.positions).sum() > 12:
         drawings["speed"] = partial(
             front_figures.convergence,

@@ -9,17 +9,22 @@ from pde_sim.comparison.flat import relative_difference
 from pde_sim.comparison.prediction import LocalTheory, local_maps
 from pde_sim.comparison.run import Measurement
 from pde_sim.fronts import arrivals as survey
+from pde_sim.fronts.convergence import Bounded, shortfall
+from pde_sim.fronts.timing import Key
 from pde_sim.results.run_figures import drawings
 from pde_sim.simulation.evolution import Simulation
 from pde_sim.solver.operators import only_time_checked
 
 
 def findings(
-    simulation: Simulation, found: Measurement, local: LocalTheory | None
+    simulation: Simulation,
+    found: Measurement,
+    local: LocalTheory | None,
+    arrivals: dict[Key, Bounded],
 ) -> dict[str, Any]:
     plan, observer, grid = simulation.plan, simulation.observer, simulation.space.grid
     names, totals = plan.model.compartments, np.array(observer.rows["totals"]).tolist()
-    warnings = [found.meaning] if found.fixable else []
+    warnings = [found.meaning] if found.fixable and not simulation.space.places else []
     warnings += only_time_checked(plan.solver, simulation.unchecked)
     if plan.invasion and simulation.space.ahead:
         warnings += doubts(plan.model, plan.invasion)
@@ -30,9 +35,11 @@ def findings(
         )
     if found.theory.speed is not None and found.theory.note:
         warnings.append(found.theory.note)
-    if (plan.uneven or plan.unsteady) and observer.level and (note := survey.coarseness(plan)):
+    varied = (plan.uneven or plan.unsteady) and observer.level
+    if note := shortfall(plan, arrivals) or (varied and survey.coarseness(plan)):
         warnings.append(note)
     maps, region = local_maps(observer, local), survey.coverage(plan)
+    places = survey.at_places(simulation.space, arrivals)
     front = {f"front/{n}": getattr(found.track, n) for n in ("times", "positions") if found.track}
     return {
         "grid": {"size": grid.size, "cells": grid.cells, "spacing": grid.spacing},
@@ -47,10 +54,12 @@ def findings(
         "verdict": found.verdict,
         "meaning": found.meaning,
         "rays": found.rays,
-        "arrival": survey.arrival(observer),
+        "arrival": survey.arrival(observer, arrivals),
+        "places": places,
+        "_arrivals": arrivals,
         "maps": maps,
         "warnings": warnings,
         "_history": observer.history(),
-        "_drawings": drawings(simulation, found, maps, local, bool(region.counts)),
+        "_drawings": drawings(simulation, found, maps, local, bool(region.counts), places),
         "_record": front | {f"results/{name}": values for name, values in maps.items()},
     }

@@ -13,10 +13,12 @@ from pde_sim.landscape.atlas import REGION_KEYS, Atlas
 from pde_sim.landscape.maps import check_coefficients, spatial_parameters
 from pde_sim.landscape.population import empty_cells, find_carriers, stranded
 from pde_sim.landscape.region import Region, read_region
+from pde_sim.model.averages import Profile, averaged
 from pde_sim.model.expression import parse
 from pde_sim.model.model import Invasion, Model
 from pde_sim.model.ode import MAX_ODE_STEPS, ODE_SOLVERS
 from pde_sim.runfile.limits import MAX_FRAMES
+from pde_sim.runfile.places import read_places
 from pde_sim.runfile.sizing import check_grid, read_grid
 from pde_sim.runfile.source import Source
 from pde_sim.runfile.start import Outbreak, background, read_outbreaks, with_initial
@@ -24,7 +26,7 @@ from pde_sim.runfile.values import Case, Epoch, plain_model, read_data, read_epo
 from pde_sim.solver.schemes import SOLVERS
 
 TOLERANCE = 0.05
-_NEED_A_GRID = ("region", "outbreaks", "carriers", "measure", "output")
+_NEED_A_GRID = ("region", "outbreaks", "carriers", "measure", "output", "places")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,13 @@ class Space:
     """The tolerance to which a flat front is also measured, as `speed` does."""
     level: float | None
     float32: bool
+    places: dict[str, tuple[float, ...]]
+    bounds: bool
+    """Whether arrival times get error bounds."""
+    resolved: bool = True
+    """False if a strip that conducts is lost between the cells."""
+    crowd: float | None = None
+    """The population that `level` is for, if not that at the outbreak."""
 
     @property
     def grid(self) -> Grid:
@@ -51,9 +60,10 @@ class Space:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    root: Entry
+    source: Source
+    case: Case | None
     model: Model
-    """Without interventions."""
+    """Without interventions. On a grid, its coefficients are means over cells."""
     data: dict[str, Entry]
     """The parameters that come from files."""
     invasion: Invasion | None
@@ -64,6 +74,10 @@ class Plan:
     derived: dict[str, sympy.Expr]
     space: Space | None
     warnings: tuple[str, ...]
+
+    @property
+    def root(self) -> Entry:
+        return self.source.root
 
     @property
     def end(self) -> float:
@@ -130,25 +144,39 @@ def make_plan(
         _check_axes(epoch.model, region, root, warnings)
         if region is not None:
             check_coefficients(epoch.model, region, np.linspace(epoch.start, epoch.end, 12))
-    derived = _derived(root, model)
+    derived, exact = _derived(root, model), model
+    if region is not None:
+        assert space is not None
+        space = replace(space, resolved=_resolved(epochs, region, root, warnings))
+        model = averaged(exact, region.grid)
+        epochs = [
+            replace(
+                e,
+                exact=e.model,
+                model=model if e.model is exact else averaged(e.model, region.grid),
+            )
+            for e in epochs
+        ]
     unique = tuple(dict.fromkeys(warnings))
-    return Plan(root, model, data, invasion, epochs, frames, solver, step, derived, space, unique)
+    return Plan(
+        source,
+        case,
+        model,
+        data,
+        invasion,
+        epochs,
+        frames,
+        solver,
+        step,
+        derived,
+        space,
+        unique,
+    )
 
 
-def coarsened(plan: Plan) -> Plan:
-    """A plan with an even landscape, on cells twice as large."""
-    assert plan.space is not None and not plan.uneven
-    fine = plan.space.grid
-    grid = Grid(fine.size, tuple(max(2, count // 2) for count in fine.cells))
-
-    def moved(outbreak: Outbreak) -> Outbreak:
-        within = np.ravel_multi_index(grid.cell_of(fine.places(outbreak.cells)), grid.cells)
-        cells, counts = np.unique(within, return_counts=True)
-        return replace(outbreak, cells=cells[2 * counts >= counts.max()])
-
-    region = replace(plan.space.region, grid=grid, inside=np.ones(grid.cells, bool))
-    outbreaks = [moved(outbreak) for outbreak in plan.space.outbreaks]
-    return replace(plan, space=replace(plan.space, region=region, outbreaks=outbreaks))
+def regridded(plan: Plan, cells: tuple[int, ...]) -> Plan:
+    """The same run, read anew for other cells."""
+    return make_plan(plan.source, plan.case, cells)
 
 
 def _solver(source: Source, end: float) -> tuple[str, float | None]:
@@ -195,6 +223,21 @@ def _check_axes(model: Model, region: Region | None, root: Entry, warnings: list
         warnings.append(f"{root.origin}: the run has no {axis} axis, so {axis} is taken as 0.")
 
 
+def _resolved(epochs: list[Epoch], region: Region, root: Entry, warnings: list[str]) -> bool:
+    for model in (epoch.model for epoch in epochs):
+        for expr in {e for term in model.movement if term.harmonic for e in term.exprs}:
+            if model.varying([expr]) == {"x", "y"}:
+                cells = Profile(model, expr).hidden(region.grid)
+                if len(cells := cells[region.inside.flat[cells]]):
+                    warnings.append(
+                        f"{root['grid'].place}: a diffusivity is high in a strip that is narrower "
+                        f"than a cell, near {region.grid.describe(cells[0])}, so too little passes "
+                        "along it. Use a spacing below half of its width."
+                    )
+                    return False
+    return True
+
+
 def _space(root: Entry, region: Region, model: Model, invasion: Invasion | None) -> Space:
     start = root["grid"]["start"]
     ahead = None
@@ -216,7 +259,7 @@ def _space(root: Entry, region: Region, model: Model, invasion: Invasion | None)
             "equations need, such as the population, is 0 there. Nothing crosses those cells; "
             "give them a small number if something should."
         )
-    measure = root["measure"].only(("tolerance", "level", "verify"))
+    measure = root["measure"].only(("tolerance", "level", "verify", "bounds"))
     tolerance = measure["tolerance"].positive(TOLERANCE)
     if tolerance > 0.1:
         raise measure["tolerance"].error("this is relative. Give 0.1 or less.")
@@ -229,6 +272,8 @@ def _space(root: Entry, region: Region, model: Model, invasion: Invasion | None)
         ahead=ahead,
         outbreaks=read_outbreaks(root["outbreaks"], region, model, invasion),
         carriers=carriers,
+        places=read_places(root["places"], region),
+        bounds=measure["bounds"].flag() if measure["bounds"] else bool(root["places"].entries()),
         tolerance=tolerance,
         level=measure["level"].positive() if measure["level"] else None,
         float32=root["output"].only(("float32",))["float32"].flag(),

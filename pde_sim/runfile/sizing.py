@@ -1,6 +1,7 @@
 """The grid of a run: as its file gives it, or else as the front's width asks."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from pde_sim.landscape.rasters import is_geojson, read_raster
 from pde_sim.model.model import Invasion, Model
 from pde_sim.runfile.limits import MAX_AXIS_CELLS, check_cells
 
+if TYPE_CHECKING:
+    from pde_sim.runfile.plan import Plan
+
 # For 1D and 2D: cells across the front's width, and the most that are chosen unasked.
 _PER_WIDTH = {1: 5.0, 2: 3.0}
-_MOST = {1: 10_000, 2: 1_000_000}
+_MOST_CHOSEN = {1: 10_000, 2: 1_000_000}
 _FEWEST = 100
 _WEIGHT_MAPS = 25
 """Arrays of one value a cell that the solver needs, at its peak, for an uneven landscape."""
@@ -100,10 +104,36 @@ def _chosen(
     width = front_width(model, invasion, *probe.places(np.arange(probe.count)))
     radii = [entry["radius"].positive() for entry in outbreaks.entries() if entry["radius"]]
     spacing = min(max(size) / _FEWEST, (width or np.inf) / _PER_WIDTH[dimensions])
+    spacing = min(spacing, _drift_length(model, invasion, *probe.places(np.arange(probe.count))))
     spacing = min(spacing, max(min(radii, default=np.inf), spacing / 2))
-    finest = (math.prod(size) / _MOST[dimensions]) ** (1 / dimensions)
-    spacing = max(spacing, finest, max(size) / _MOST[1])
+    finest = (math.prod(size) / _MOST_CHOSEN[dimensions]) ** (1 / dimensions)
+    spacing = max(spacing, finest, max(size) / _MOST_CHOSEN[1])
     return tuple(max(4, 2 * math.ceil(length / spacing / 2 - 1e-6)) for length in size)
+
+
+def is_chosen(root: Entry) -> bool:
+    """Whether the run file leaves the cells to us."""
+    return not (root["grid"]["cells"] or root["grid"]["spacing"] or _rasters(root))
+
+
+def resolving_spacing(plan: "Plan") -> float | None:
+    """The largest cells on which errors still follow a power of the cell: the front's width."""
+    assert plan.space is not None
+    places = plan.space.grid.places(plan.space.region.sample(400))
+    return front_width(plan.model, plan.invasion, *places)
+
+
+def _drift_length(model: Model, invasion: Invasion | None, x: np.ndarray, y: np.ndarray) -> float:
+    """The cells on which the invaders' drift has a Péclet number of 2."""
+    invaders = model.indices(invasion.invaders if invasion else ())
+    d, *drifts = (
+        model.evaluate(row, None, 0.0, x, y)[invaders]
+        for row in (model.diffusion, *model.advection)
+    )
+    with np.errstate(all="ignore"):
+        lengths = 2 * d / np.abs(drifts).max(axis=0)
+    lengths = lengths[np.isfinite(lengths) & (lengths > 0)]
+    return float(np.quantile(lengths, 0.1)) if len(lengths) else np.inf
 
 
 def front_width(

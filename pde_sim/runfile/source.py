@@ -30,7 +30,7 @@ from pde_sim.model.reader import load_model, parse_model
 _KEYS = (
     *("title", "model", "preset", "invasion", "solver", "parameters", "initial", "derived"),
     *("compare", "grid", "region", "carriers", "time", "outbreaks", "interventions"),
-    *("measure", "output"),
+    *("places", "measure", "output"),
 )
 _PACKAGES = ("numpy", "scipy", "sympy", "numba", "py-pde", "h5py", "shapely", "pyproj")
 

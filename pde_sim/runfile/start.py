@@ -21,6 +21,8 @@ class Outbreak:
     entry: Entry
     cells: np.ndarray
     """Flat indices."""
+    shares: np.ndarray
+    """How much of each cell it covers."""
     disc: tuple[tuple[float, ...], float] | None
     values: dict[str, sympy.Expr]
 
@@ -47,7 +49,7 @@ def read_outbreaks(
         if not values:
             example = invasion.track if invasion else model.compartments[0]
             raise entry["values"].error(f"this is missing. Write values = {{ {example} = ... }}.")
-        outbreaks.append(Outbreak(entry, np.flatnonzero(area.mask), area.disc, values))
+        outbreaks.append(Outbreak(entry, area.cells, area.shares, area.disc, values))
     return outbreaks
 
 
@@ -81,15 +83,21 @@ def starting_state(
                 raise entry.error(f"[initial] is not finite at {place}. Check its expressions.")
             raise entry.error(f"there is no stable state ahead at {place}. {_USE_INITIAL}")
     for outbreak in outbreaks:
-        for flat in np.array_split(outbreak.cells, len(outbreak.cells) // 200_000 + 1):
-            state[:, flat] = values = model.state(
-                outbreak.values, state[:, flat], *grid.places(flat)
-            )
+        for part in np.array_split(
+            np.arange(len(outbreak.cells)), len(outbreak.cells) // 200_000 + 1
+        ):
+            flat, shares = outbreak.cells[part], outbreak.shares[part]
+            values = model.state(outbreak.values, state[:, flat], *grid.places(flat))
             for name in outbreak.values:
                 row = values[model.compartments.index(name)]
-                if (bad := ~(np.isfinite(row) & (row >= 0))).any():
+                if (bad := ~(np.isfinite(row) & (row >= 0)) & (shares > 0.5)).any():
                     raise outbreak.entry["values"][name].error(
                         f"this is {row[bad.argmax()]:g} at {grid.describe(flat[bad.argmax()])}. "
                         "It must be finite and not negative."
                     )
+                # At the edge, a cell's centre may lie beyond where the expression makes sense.
+                row[~(np.isfinite(row) & (row >= 0))] = 0.0
+            state[:, flat] = np.where(
+                shares == 1, values, state[:, flat] + shares * (values - state[:, flat])
+            )
     return state.reshape(-1, *grid.cells)

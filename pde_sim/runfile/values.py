@@ -29,6 +29,8 @@ class Epoch:
     start: float
     end: float
     model: Model
+    exact: Model | None = None
+    """The model as it is written, if `model` has means over cells."""
 
 
 def read_comparisons(table: Entry, model: Model) -> list[list[Case]]:
@@ -133,7 +135,7 @@ def read_epochs(
             raise table["parameters"].error('say what changes, as in parameters = { k = "10*k" }.')
         within = None
         if region is not None and (area := read_area(table, region, model)):
-            within = region.grid.as_map(area.mask)
+            within = area.shape
         elif region is None and (key := next((k for k in AREA_KEYS if table[k]), None)):
             raise table[key].error("a place needs a grid. Add [grid], or remove this.")
         values = read_data(entries, source, model, region, min(stop, end))

@@ -19,7 +19,7 @@ from pde_sim.solver.choice import Chooser
 from pde_sim.solver.equation import ModelPDE
 from pde_sim.solver.operators import obstacle
 from pde_sim.solver.pace import Pace
-from pde_sim.solver.solvers import PacedSolver, make_solver
+from pde_sim.solver.solvers import GRAIN, PacedSolver, make_solver
 
 
 class Evolution:
@@ -82,8 +82,10 @@ class Evolution:
         for epoch in self.plan.epochs:
             first, last = max(start, epoch.start), min(end, epoch.end)
             if first < last:
-                drive(self.solver(epoch), state, first, last, trackers)
+                reached = drive(self.solver(epoch), state, first, last, trackers)
                 self.steps += self.solver(epoch).info["steps"]
+                if reached < last * (1 - GRAIN):
+                    return
 
 
 class _Shown(Tracker):

@@ -19,8 +19,10 @@ _FOLDINGS = 40.0
 _DOUBLINGS = 4
 
 
-def arrival_level(plan: Plan, state: np.ndarray, track: int) -> tuple[float | None, np.ndarray]:
-    """The level that marks the front at the outbreak, and that in every cell.
+def arrival_level(
+    plan: Plan, state: np.ndarray, track: int
+) -> tuple[float | None, np.ndarray, float | None]:
+    """The level that marks the front at the outbreak, that in every cell, and the people there.
 
     The front's size is the peak that a small amount grows to with no space or, if it does not
     grow, the outbreak's own. Within a population map, the level is a fixed share of the people.
@@ -30,7 +32,7 @@ def arrival_level(plan: Plan, state: np.ndarray, track: int) -> tuple[float | No
     invaders = model.indices(invasion.invaders if invasion else ())
     seeded = [index for index in (track, *invaders) if invasion and state[index].max() > 0]
     if not seeded:
-        return None, np.zeros(())
+        return None, np.zeros(()), None
     cell = state[seeded[0]].argmax()
     x, y = space.grid.places(np.array([cell]))
     level = space.level
@@ -42,12 +44,13 @@ def arrival_level(plan: Plan, state: np.ndarray, track: int) -> tuple[float | No
         size, grown = (_peak(model, u, track, span, (x[0], y[0])) for u in (outbreak, small))
         level = _ARRIVED * (grown if grown > 1e-2 * size else size)
     if not level > 0:
-        return None, np.zeros(())
+        return None, np.zeros(()), None
     if (carrier := space.carriers.get(model.compartments[track])) is None:
-        return level, np.array(level)
+        return level, np.array(level), None
     people = on_grid(model, carrier, space.region)
-    people *= level / people.flat[cell]
-    return level, people
+    crowd = space.crowd or float(people.flat[cell])
+    people *= level / crowd
+    return level, people, crowd
 
 
 def _span(plan: Plan, small: np.ndarray, invaders: list[int], place: tuple[float, float]) -> float:

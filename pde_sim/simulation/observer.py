@@ -60,7 +60,9 @@ class Observer(Tracker):
         self.even, self._replay, self._names = self._cadence.even, replay, plan.model.compartments
         model, grid = plan.model, plan.space.grid
         self.track = model.compartments.index(plan.invasion.track) if plan.invasion else 0
-        self.level, self._levels = arrival_level(plan, state, self.track)
+        self.level, self._levels, crowd = arrival_level(plan, state, self.track)
+        self.marking = {"level": self.level, "crowd": crowd}
+        """What a repeat of the run needs to mark its front at the same level."""
         self.probes = np.arange(grid.count if len(grid.cells) == 1 else 0)
         for ray in self.rays:
             self.probes = np.union1d(self.probes, ray.cells)

@@ -15,6 +15,7 @@ import sympy
 
 from pde_sim.errors import InputError
 from pde_sim.grid import Grid
+from pde_sim.model.averages import Profile
 from pde_sim.model.model import Exprs, Model
 from pde_sim.model.movement.term import Faces, Movement, Stencil
 from pde_sim.solver.cuts import Cuts
@@ -67,6 +68,7 @@ class Transport:
         self.order = 4 if open_ends and not self.geometries else 2
         exprs = [expr for g in self.geometries for term in g.terms for expr in term.exprs]
         self.changing = "t" in model.varying(exprs)
+        self._halves: dict[tuple[sympy.Expr, bool], tuple[np.ndarray, np.ndarray]] = {}
         self._outflows: dict[Geometry, float] = {}
 
     def _move(self, name: str) -> Stencil | Mapped | None:
@@ -117,9 +119,9 @@ class Transport:
             low, high = ((..., side, *(slice(None),) * (inside.ndim - 1 - axis)) for side in _SIDES)
             faces = Faces()
             for term, each in zip(geometry.terms, values, strict=True):
-                term.add_flux(
-                    faces, axis, each[low], each[high], np.array([people[low], people[high]])
-                )
+                below, above = (self._half(term, each, axis, side, wide) for side in (1, 0))
+                carriers = np.array([people[low], people[high]])
+                term.add_flux(faces, axis, below[low], above[high], carriers)
             forward, backward = (faces.diffusivity / h**2 / divisor[side] for side in (low, high))
             if np.any(faces.velocity):
                 wind = faces.velocity / (2 * h) * (inside[low] & inside[high])
@@ -138,6 +140,23 @@ class Transport:
         if self.cuts:
             weights /= self.cuts.shares.rows(wide.start, inside.shape)
         return weights[:, first - wide.start : last - wide.start]
+
+    def _half(
+        self, term: Movement, values: np.ndarray, axis: int, side: int, rows: slice
+    ) -> np.ndarray:
+        """A term's coefficients in some rows, with means over one half of the rough cells."""
+        if self.changing or self.open_ends:
+            return values
+        values, first = values.copy(), rows.start * values[0, 0].size
+        for row, expr in zip(values, term.exprs, strict=True):
+            if (expr, term.harmonic) not in self._halves:
+                profile = Profile(self.model, expr)
+                self._halves[expr, term.harmonic] = profile.halves(self.grid, term.harmonic)
+            cells, means = self._halves[expr, term.harmonic]
+            here = (cells >= first) & (cells < first + row.size)
+            here &= self.inside is None or self.inside.flat[cells]
+            row.flat[cells[here] - first] = means[axis, side, here]
+        return values
 
     def stiffness(self, times: np.ndarray) -> float:
         """The largest rate at which a cell's content leaves it, at any of `times`."""

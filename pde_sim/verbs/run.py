@@ -46,6 +46,12 @@ def run(
         comparisons = check_cases(source, plan)
         title = source.root["title"].text(plan.model.title)
         resuming = target is not None and check_folder(source, plan, target, force, resume)
+        if plan.space is not None:
+            from pde_sim.fronts.convergence import sized_for_places
+
+            if (sized := sized_for_places(plan, progress)) is not plan and target is not None:
+                check_folder(source, sized, target, force, resume)
+            plan = sized
         parts: dict[str, Any]
         if plan.space is None:
             parts = _plain(plan, progress)
@@ -53,7 +59,8 @@ def run(
             from pde_sim.verbs.run_grid import simulate
 
             parts = simulate(source, plan, title, target, resuming, progress)
-        compared = tuple(compare(source, cases, progress) for cases in comparisons)
+        arrivals = parts.pop("_arrivals", {})
+        compared = tuple(compare(plan, cases, arrivals, progress) for cases in comparisons)
     history, record = parts["_history"], parts.pop("_record", {})
     warnings = [*plan.warnings, *parts.pop("warnings", ())]
     warnings += cautions(history, [case for cases in compared for case in cases])

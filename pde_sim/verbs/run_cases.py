@@ -19,12 +19,17 @@ def check_cases(source: Source, plan: Plan) -> list[list[Case]]:
     return comparisons
 
 
-def compare(source: Source, cases: list[Case], progress: bool) -> tuple[Compared, ...]:
-    return tuple(_solved(source, case, progress) for case in cases)
+def compare(
+    run: Plan, cases: list[Case], arrivals: dict[Any, Any], progress: bool
+) -> tuple[Compared, ...]:
+    """`arrivals` are those of the run itself, from which delays are counted."""
+    return tuple(_solved(run, case, arrivals, progress) for case in cases)
 
 
-def _solved(source: Source, case: Case, progress: bool) -> Compared:
-    plan = make_plan(source, case)
+def _solved(run: Plan, case: Case, arrivals: dict[Any, Any], progress: bool) -> Compared:
+    # On the same cells, most of the grid's error drops out of a delay.
+    cells = run.space.grid.cells if run.space and run.space.places else None
+    plan = make_plan(run.source, case, cells)
     values = {name: entry.value for name, entry in case.items()}
     label = ", ".join(
         f"preset {value}" if name not in plan.model.parameters else f"{name} = {value}"
@@ -35,12 +40,16 @@ def _solved(source: Source, case: Case, progress: bool) -> Compared:
         history = solve_plain(plan, progress)
     else:
         from pde_sim.comparison.run import measure
+        from pde_sim.fronts.arrivals import at_places
+        from pde_sim.fronts.convergence import arrivals_of
         from pde_sim.simulation.evolution import Simulation
 
         simulation = Simulation(plan)
         simulation.finish("Comparing", progress)
         found, history = measure(simulation, progress), simulation.observer.history()
         front = {"theory": found.theory, "measured": found.measured, "verdict": found.verdict}
+        if plan.space.places:
+            front["places"] = at_places(plan.space, arrivals_of(simulation, progress), arrivals)
     changed = {name: value for name, value in values.items() if name in plan.model.parameters}
     return Compared(label, plan.model.preset, changed, history=history, **history.ending, **front)
 

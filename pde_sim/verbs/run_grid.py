@@ -5,6 +5,7 @@ from typing import Any
 
 from pde_sim.comparison.prediction import local_theory, predicted_arrival
 from pde_sim.comparison.run import measure
+from pde_sim.fronts.convergence import arrivals_of
 from pde_sim.output.movie import recording
 from pde_sim.results.run_parts import findings
 from pde_sim.runfile.plan import Plan
@@ -27,4 +28,6 @@ def simulate(
             record["theory/arrival_time"] = predicted
         del predicted
         recording.film(simulation, out, record, source.digest(), progress)
-    return findings(simulation, measure(simulation, progress), local)
+    return findings(
+        simulation, measure(simulation, progress), local, arrivals_of(simulation, progress)
+    )

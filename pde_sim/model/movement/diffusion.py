@@ -22,6 +22,7 @@ WEIGHTS = {2: ((1.0,), 2.0), 4: ((4 / 3, -1 / 12), 8 / 3)}
 @dataclass(frozen=True)
 class Diffusion(Movement):
     key = "diffusion"
+    harmonic = True
 
     @classmethod
     def read(cls, entry: Entry, coefficient: Callable[[Entry], sympy.Expr]) -> Exprs:

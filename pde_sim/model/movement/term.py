@@ -38,6 +38,8 @@ class Movement:
 
     key: ClassVar[str]
     """Its table in a model file."""
+    harmonic: ClassVar[bool] = False
+    """Whether its coefficient is a conductivity, whose inverse is averaged along the flux."""
     compartment: str
     exprs: Exprs
 

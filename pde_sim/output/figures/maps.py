@@ -1,6 +1,6 @@
 """Fields from a run: over the plane, over space and time, and the maps of a landscape."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,10 @@ from matplotlib.figure import Figure
 
 from pde_sim.output.figures.canvas import panels, plain
 from pde_sim.units import Units
+
+Mark = tuple[tuple[float, ...], float | None, str]
+"""A place on the map of arrivals: where it is, when it was reached, and its label."""
+_LABELLED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +73,9 @@ def space_time(place: Place, rows: np.ndarray, end: float, name: str) -> Figure:
     return figure
 
 
-def landscape(place: Place, maps: Mapping[str, np.ndarray], frozen: float | None) -> Figure:
+def landscape(
+    place: Place, maps: Mapping[str, np.ndarray], frozen: float | None, marks: Sequence[Mark] = ()
+) -> Figure:
     """Arrival time, both local speeds and R0. `frozen` is the time that the theory is for."""
     units, flat = place.units, len(place.size) == 1
     when = "" if frozen is None else f" at t = {frozen:g}"
@@ -97,6 +103,27 @@ def landscape(place: Place, maps: Mapping[str, np.ndarray], frozen: float | None
         else:
             image = place.draw(panel, maps[name], colours, vmin=0, vmax=top)
             figure.colorbar(image, label=plain(unit), shrink=0.85, extend="max" if top else None)
+        if name == "arrival_time":
+            _mark(panel, marks, place.size)
     if not flat:
         figure.supxlabel("Grey: not reached, or not defined.", fontsize="small")
     return figure
+
+
+def _mark(panel: Any, marks: Sequence[Mark], size: tuple[float, ...]) -> None:
+    for count, (at, arrival, label) in enumerate(marks):
+        point = (*at, arrival or 0.0)[:2]
+        panel.plot(*point, "o", color="white", markeredgecolor="black", markersize=5, clip_on=False)
+        if count < _LABELLED:
+            # Towards the middle, so that a label stays on the map.
+            left, below = at[0] > size[0] / 2, point[1] > np.mean(panel.get_ylim())
+            panel.annotate(
+                plain(label),
+                point,
+                (-5 if left else 5, -5 if below else 5),
+                textcoords="offset points",
+                ha="right" if left else "left",
+                va="top" if below else "bottom",
+                fontsize="x-small",
+                bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+            )
