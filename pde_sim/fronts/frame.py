@@ -33,6 +33,8 @@ _WAKE = 30.0
 _LONG = 1e8
 # Each halving gains a factor of 8 or more, so these take a pushed front from 1e-3 to 1e-8.
 _HALVINGS = 6
+# Two grids can agree by chance, so a third is run unless they agree this closely.
+_NO_CHANCE = 1e-7
 # A front that has lost this many e-foldings of its height has died out.
 _FADED = 40.0
 
@@ -75,6 +77,8 @@ def settle(start: Release, tolerance: float, slowest: float) -> Settled | None:
             earlier = next(m for m in runs[-1] if m.time > end / 100)
             runs.append(_follow(start, medium, earlier.on(line), earlier.time / 2, end))
             speed, errors = runs[-1][-1].speed, _errors(runs, length / start.time)
+            if len(runs) == 2 and errors[1] > _NO_CHANCE * length / start.time:
+                continue
             if sum(errors) <= tolerance * max(abs(speed), slowest) or errors[0] > errors[1]:
                 break
     except StuckError:

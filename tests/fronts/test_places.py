@@ -60,7 +60,7 @@ def valley(more=""):
     return f"""
         model = "fisher-kpp"
         grid.size = [28, 28]
-        region.where = "min(0.3 - abs(x - y)/sqrt(2), min((x + y)/sqrt(2) - 2, 38 - (x + y)/sqrt(2)))"
+        region.where = "min(0.3 - abs(x - y)/sqrt(2), 18 - abs((x + y)/sqrt(2) - 20))"
         time = {{ end = 25, frames = 2 }}
         measure.level = 0.1
         outbreaks = [{{ where = "4 - (x + y)/sqrt(2)", values = {{ u = 1 }} }}]
@@ -75,6 +75,7 @@ def test_a_diagonal_valley_is_as_quick_as_a_line(run):
 
 def test_a_thin_river_at_an_angle_does_not_leak(run):
     def town(s, size, at):
+        channel = f'region.where = "min(1 - abs(0.8*(y - 1) - 0.6*(x - 1)), {s})"'
         return run(f"""
             model = "fisher-kpp"
             parameters.D = "1 - 0.9999*step({s} - 8)*step(8.002 - {s})"
@@ -83,7 +84,7 @@ def test_a_thin_river_at_an_angle_does_not_leak(run):
             measure.level = 0.1
             outbreaks = [{{ where = "3 - {s}", values = {{ u = 1 }} }}]
             places = [{{ name = "town", at = {at} }}]
-            {'region.where = "min(1 - abs(0.8*(y - 1) - 0.6*(x - 1)), ' + s + ')"' if size[1:] else ""}
+            {channel if size[1:] else ""}
         """).places["town"]
 
     straight, oblique = (

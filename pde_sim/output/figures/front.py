@@ -40,6 +40,9 @@ def convergence(
     figure, (axes,) = panels()
     axes.plot((times[1:] + times[:-1]) / 2, speeds, label="speed of the simulated front")
     shown = list(speeds[len(speeds) // 12 :])
+    if len(times) > 2 and times[-1] - times[-2] > 100 * (times[1] - times[0]):
+        # A front in a moving frame is followed through many powers of ten.
+        axes.set_xscale("log")
     if measured_speed is not None and error is not None:
         label = f"its long-time limit: {bounded(measured_speed, error)}"
         axes.axhline(measured_speed, color=COLOURS[2], linewidth=3, alpha=0.6, label=label)

@@ -89,7 +89,7 @@ def landscape(
     # Where fronts meet or start, the measured speed is unbounded. Such cells do not set the scale.
     speeds = [maps[name][np.isfinite(maps[name])] for name in names if name.endswith("speed")]
     fastest = max((1.25 * np.quantile(v, 0.8) for v in speeds if len(v)), default=0.0) or 1.0
-    size = (4.8, 3.0 if flat else 3.5 * place.aspect + 0.7)
+    size = (4.8, 3.0 if flat else 3.2 * place.aspect + 1.15)
     figure, axes = panels(len(names) // 2, 2, size, grid=flat)
     for panel, name in zip(axes, names, strict=True):
         title, unit, colours = titles[name]
@@ -101,7 +101,7 @@ def landscape(
             panel.set(xlabel=plain(f"x ({units.length})"), ylabel=plain(unit))
             panel.set(xlim=(0, place.size[0]), ylim=(0, top and 1.5 * top))
         else:
-            image = place.draw(panel, maps[name], colours, vmin=0, vmax=top)
+            image = place.draw(panel, maps[name], colours, vmin=0, vmax=top if np.isfinite(maps[name]).any() else 1)
             figure.colorbar(image, label=plain(unit), shrink=0.85, extend="max" if top else None)
         if name == "arrival_time":
             _mark(panel, marks, place.size)
@@ -115,14 +115,14 @@ def _mark(panel: Any, marks: Sequence[Mark], size: tuple[float, ...]) -> None:
         point = (*at, arrival or 0.0)[:2]
         panel.plot(*point, "o", color="white", markeredgecolor="black", markersize=5, clip_on=False)
         if count < _LABELLED:
-            # Towards the middle, so that a label stays on the map.
-            left, below = at[0] > size[0] / 2, point[1] > np.mean(panel.get_ylim())
+            # A label stays on the map.
+            side, below = int(np.digitize(at[0] / size[0], (0.15, 0.85))), point[1] > np.mean(panel.get_ylim())
             panel.annotate(
                 plain(label),
                 point,
-                (-5 if left else 5, -5 if below else 5),
+                (0, -5 if below else 5),
                 textcoords="offset points",
-                ha="right" if left else "left",
+                ha=("left", "center", "right")[side],
                 va="top" if below else "bottom",
                 fontsize="x-small",
                 bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
