@@ -20,8 +20,9 @@ from pde_sim.model.parameters import Parameter
 # A cell is divided if the expression may change by the first share of its size in it, and its
 # parts until that is below the second.
 _ROUGH, _SMOOTH = 0.25, 0.02
-# Division ends at this many boxes, or after this many halvings: a millionth of a cell.
-_MOST_BOXES, _MOST_HALVINGS = 300_000, 20
+# Division ends at this many boxes for each cell, within limits that take 10 to 300 ms, or after
+# this many halvings: a millionth of a cell.
+_PER_CELL, _LIMITS, _MOST_HALVINGS = 200, (5_000, 300_000), 20
 # The lines across half a cell, along each of which resistances add up.
 _LINES = 8
 # A strip counts if it lifts a cell's mean this far above the values at its centre and corners.
@@ -90,9 +91,10 @@ class Profile:
         """The mean in each box. A box may be a line."""
         totals, owners = np.zeros(boxes.shape[1]), np.arange(boxes.shape[1])
         axes, share = [a for a in (0, 2) if (boxes[a] < boxes[a + 1]).any()], 1.0
+        most = np.clip(_PER_CELL * len(totals), *_LIMITS)
         for halving in range(_MOST_HALVINGS + 1):
             unsure = self._unsure(boxes, _SMOOTH * size)
-            last = halving == _MOST_HALVINGS or unsure.sum() * 2 ** len(axes) > _MOST_BOXES
+            last = halving == _MOST_HALVINGS or unsure.sum() * 2 ** len(axes) > most
             # Off their centres, the boxes that are left err to either side of a straight edge.
             shifts = np.modf(np.outer((0.7548777, 0.5698403), np.arange(len(owners))))[0]
             places = boxes[::2] + np.where(unsure, shifts, 0.5) * (boxes[1::2] - boxes[::2])

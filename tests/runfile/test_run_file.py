@@ -52,7 +52,7 @@ OUTBREAK = GRID + "[[outbreaks]]\nradius = 1\n"
         (GRID + "initial.u = 1", 'start = "initial"'),
         (GRID + 'parameters.a = "sqrt(5 - x)"', "parameters.a: not finite at x = 5.05"),
         (GRID + 'region.where = "x > 5"', "above 0 inside"),
-        (GRID + "interventions = [{ x = [5.01, 5.02], parameters.a = 0 }]", "covers no cell"),
+        (GRID + "interventions = [{ x = [501, 502], parameters.a = 0 }]", "covers no cell"),
         (OUTBREAK + "at = 11\nvalues.u = 1", r"outbreaks\[1\].at: 11 is outside"),
         (OUTBREAK + "at = [1, 1]\nvalues.u = 1", "the grid is 1D"),
         (OUTBREAK + "lonlat = [1, 1]\nvalues.u = 1", "outline"),
