@@ -74,10 +74,11 @@ def arrival(observer: Observer, found: dict[Key, Bounded]) -> Arrival | None:
     region, times = observer.space.region, observer.notes["arrival"]
     districts = []
     for name, feature in region.atlas.districts.items():
-        if ("first", name) not in found:
+        flat, area = region.cover(feature)
+        if not len(flat):
             districts.append(District(name, None, None, None))
             continue
-        first, half, (flat, area) = found["first", name], found["half", name], region.cover(feature)
+        first, half = found["first", name], found["half", name]
         share = np.average(np.isfinite(times.flat[flat]), weights=area) * (first.time < np.inf)
         districts.append(
             District(name, _known(first), _known(half), float(share), first.error, half.error)

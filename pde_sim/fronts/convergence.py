@@ -83,14 +83,16 @@ class _Waiting(Tracker):
 
     def __init__(self, observer: Observer, wanted: set[Key]) -> None:
         super().__init__(observer.even[::2])
-        self.watchlist, self._wanted = Watchlist(observer), wanted
+        self.watchlist, self._pending = Watchlist(observer), sorted(wanted)
 
     def _note(self, field: Any, t: float) -> None:
-        found = self.watchlist.timings()
-        # A little later still, so that the cells around a place have been reached too.
-        waits = (found[key].time + 3 * found[key].passage for key in self._wanted & set(found))
-        if t > max(waits, default=0.0):
-            raise FinishedSimulation
+        while self._pending:
+            found = self.watchlist.timing(self._pending[-1])
+            # A little later still, so that the cells around a place have been reached too.
+            if t <= found.time + 3 * found.passage:
+                return
+            self._pending.pop()
+        raise FinishedSimulation
 
 
 class _Ladder:
@@ -121,7 +123,10 @@ class _Ladder:
                 if run.observer.level is not None:
                     waiting = _Waiting(run.observer, wanted)
                     run.finish("Checking the grid", self._progress, [waiting])
-                    self._runs[cells] = wanted, waiting.watchlist.timings()
+                    self._runs[cells] = (
+                        wanted,
+                        {key: waiting.watchlist.timing(key) for key in wanted},
+                    )
         return {key: self._runs[cells][1].get(key, Timing(math.inf)).time for key in wanted}
 
     def _unseen(self, cells: Cells) -> float:
@@ -195,8 +200,8 @@ class _Ladder:
 
 def arrivals_of(simulation: Simulation, progress: bool) -> dict[Key, Bounded]:
     """Those at the places and features of a finished run, with bounds if it asks for them."""
-    observer = simulation.observer
-    own = {} if observer.level is None else Watchlist(observer).timings()
+    observer, watchlist = simulation.observer, Watchlist(simulation.observer)
+    own = {key: watchlist.timing(key) for key in watchlist.keys if observer.level}
     if simulation.space.bounds and own:
         return _Ladder(simulation.plan, progress).bounds(observer, own)
     return {key: Bounded(timing.time) for key, timing in own.items()}

@@ -1,5 +1,6 @@
 """When the front reached places and features, from the times at which it reached the cells."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,30 +30,26 @@ class Watchlist:
     """The places and features of a run, tied to its cells."""
 
     def __init__(self, observer: Observer) -> None:
-        self._observer, self._region = observer, observer.space.region
-        region = self._region
-        self._places = {name: (at, region.around(at)) for name, at in observer.space.places.items()}
-        self.covers = {name: region.cover(f) for name, f in region.atlas.districts.items()}
+        self._observer, region, places = observer, observer.space.region, observer.space.places
+        self._around = cache(lambda name: region.around(places[name]))
+        self._cover = cache(lambda name: region.cover(region.atlas.districts[name]))
+        self.keys = [("place", name) for name in places]
+        self.keys += [(kind, name) for name in region.atlas.districts for kind in ("first", "half")]
 
-    def timings(self) -> dict[Key, Timing]:
+    def timing(self, key: Key) -> Timing:
+        (kind, name), space = key, self._observer.space
         times, samples = self._observer.notes["arrival"], self._observer.rows["t"]
-        found = {
-            ("place", name): _at_place(self._region, times, point, cells)
-            for name, (point, cells) in self._places.items()
-        }
-        for name, (flat, area) in self.covers.items():
-            if len(flat):
-                found["first", name], found["half", name] = _in_feature(
-                    self._region, times, flat, area
-                )
-        for key, (time, blur, passage) in found.items():
-            if time > samples[-1]:
-                found[key] = Timing(np.inf)
-            elif time > 0:
-                after = np.searchsorted(samples, time)
-                blur += _SAMPLING * (samples[after] - samples[after - 1]) + _STEPPING * time
-                found[key] = Timing(time, float(blur), passage)
-        return found
+        if kind == "place":
+            found = _at_place(space.region, times, space.places[name], self._around(name))
+        elif len(self._cover(name)[0]):
+            found = _in_feature(space.region, times, *self._cover(name))[kind == "half"]
+        else:
+            found = Timing(np.inf)
+        if not 0 < found.time <= samples[-1]:
+            return Timing(np.inf if found.time else 0.0)
+        after = np.searchsorted(samples, found.time)
+        blur = _SAMPLING * (samples[after] - samples[after - 1]) + _STEPPING * found.time
+        return found._replace(blur=float(found.blur + blur))
 
 
 def _at_place(

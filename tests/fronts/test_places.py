@@ -183,3 +183,55 @@ def test_a_comparison_gives_delays_with_bounds_in_every_form(line, bare):
 def test_a_bad_place_is_refused(run, places, message):
     with pytest.raises(InputError, match=message):
         run(valley().replace('{ name = "village", at = [24, 24] }', places))
+
+
+def boxes(name, *spans):
+    """Boxes 3 km tall on the equator, from and to some km east. Returns degrees for a km."""
+    east, north = 1 / 111.3195, 3 / 110.5743
+    rings = [
+        [[a * east, 0], [b * east, 0], [b * east, north], [a * east, north], [a * east, 0]]
+        for a, b in spans
+    ]
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"name": f"box {n}"},
+            "geometry": {"type": "Polygon", "coordinates": [ring]},
+        }
+        for n, ring in enumerate(rings)
+    ]
+    Path(name).write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    return east
+
+
+def test_a_sliver_is_crossed_and_a_strait_is_not(run):
+    def plain(place):
+        return run(f"""
+            model = "fisher-kpp"
+            grid = {{ size = [14], spacing = 0.02 }}
+            time = {{ end = 12, frames = 2 }}
+            measure = {{ level = 0.1, bounds = false }}
+            outbreaks = [{{ x = [0, 2], values = {{ u = 1 }} }}]
+            places = [{{ name = "a", at = [{place}] }}]
+        """).places["a"]
+
+    km = boxes("land.geojson", (0, 2), (2, 7), (7.003, 14), (14.2, 20))
+    result = run(f"""
+        model = "fisher-kpp"
+        grid = {{}}
+        region.outline = "land.geojson"
+        time = {{ end = 12, frames = 2 }}
+        measure.level = 0.1
+        outbreaks = [{{ feature = "box 0", values = {{ u = 1 }} }}]
+        places = [
+            {{ name = "past the sliver", lonlat = [{10.5 * km}, 0.01] }},
+            {{ name = "past the strait", lonlat = [{14.25 * km}, 0.01] }},
+        ]
+    """)
+    middle, edge, district = plain(10.5), plain(7), result.arrival.features[2]
+    assert middle.error is None
+    holds(result.places["past the sliver"], middle.arrival)
+    assert not result.places["past the strait"].reached
+    assert abs(district.half - middle.arrival) <= district.half_error < 0.03 * middle.arrival
+    missed = abs(district.first - edge.arrival)
+    assert missed <= district.first_error < 10 * missed

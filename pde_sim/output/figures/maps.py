@@ -101,7 +101,9 @@ def landscape(
             panel.set(xlabel=plain(f"x ({units.length})"), ylabel=plain(unit))
             panel.set(xlim=(0, place.size[0]), ylim=(0, top and 1.5 * top))
         else:
-            image = place.draw(panel, maps[name], colours, vmin=0, vmax=top if np.isfinite(maps[name]).any() else 1)
+            image = place.draw(
+                panel, maps[name], colours, vmin=0, vmax=top if np.isfinite(maps[name]).any() else 1
+            )
             figure.colorbar(image, label=plain(unit), shrink=0.85, extend="max" if top else None)
         if name == "arrival_time":
             _mark(panel, marks, place.size)
@@ -116,7 +118,10 @@ def _mark(panel: Any, marks: Sequence[Mark], size: tuple[float, ...]) -> None:
         panel.plot(*point, "o", color="white", markeredgecolor="black", markersize=5, clip_on=False)
         if count < _LABELLED:
             # A label stays on the map.
-            side, below = int(np.digitize(at[0] / size[0], (0.15, 0.85))), point[1] > np.mean(panel.get_ylim())
+            side, below = (
+                int(np.digitize(at[0] / size[0], (0.15, 0.85))),
+                point[1] > np.mean(panel.get_ylim()),
+            )
             panel.annotate(
                 plain(label),
                 point,
