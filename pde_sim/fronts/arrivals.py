@@ -7,8 +7,9 @@ import numpy as np
 from pde_sim.fronts.convergence import Bounded
 from pde_sim.fronts.timing import Key
 from pde_sim.landscape.population import on_grid
-from pde_sim.runfile.plan import Plan, Space
+from pde_sim.runfile.plan import Plan
 from pde_sim.runfile.sizing import resolving_spacing
+from pde_sim.runfile.space import Space
 from pde_sim.simulation.observer import Observer
 
 

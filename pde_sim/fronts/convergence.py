@@ -132,7 +132,7 @@ class _Ladder:
     def _unseen(self, cells: Cells) -> float:
         assert self.plan.space is not None
         spacing = max(size / n for size, n in zip(self.plan.space.grid.size, cells, strict=True))
-        return self._strips.error(spacing) if self._strips else 0.0
+        return float(self._strips.error(spacing)) if self._strips else 0.0
 
     def refined(self) -> Plan:
         """The plan on its default grid, or on the first finer one that promises the `AIM`."""

@@ -8,7 +8,8 @@ import numpy as np
 from pde.trackers.interrupts import InterruptsBase
 
 from pde_sim.grid import in_cells
-from pde_sim.runfile.plan import Plan, Space
+from pde_sim.runfile.plan import Plan
+from pde_sim.runfile.space import Space
 from pde_sim.simulation.cadence import Cadence
 from pde_sim.simulation.control import Tracker
 from pde_sim.simulation.front import FELT

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pde_sim.runfile.plan import Space
+from pde_sim.runfile.space import Space
 
 _MOVES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (-1, -1), (1, -1))
 
