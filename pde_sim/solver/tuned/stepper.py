@@ -62,7 +62,7 @@ class TunedStepper(Stepper):
         self._mixes = np.array([scheme.keep, scheme.carry, carried], float).T.copy()
         self._spare = np.empty(tiling.shape)
         ring = 2 * sweeps + 1 if tiling.layout[2] else 2, tiling.shape[0], kernel.width
-        self._rings = [aligned(ring) for _ in range(tiling.workers)]
+        self._rings = [aligned(ring) for _ in range(tiling.most_workers)]
         self._stiff: dict[str, StiffScheme] = {}
 
     def _leg(self, data: np.ndarray, start: float, stop: float, step: float | None) -> None:

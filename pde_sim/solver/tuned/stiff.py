@@ -99,7 +99,7 @@ class LegendreScheme(StiffScheme):
         self._pass: Callable[..., None] = compiled(recurrence.legendre_pass, recurrence.PASS)
         slots = 2 * (STAGES_PER_PASS + 2 if tiling.layout[2] else 1)
         ring = slots, tiling.shape[0], self._kernel.width
-        self._rings = [aligned(ring) for _ in range(tiling.workers)]
+        self._rings = [aligned(ring) for _ in range(tiling.most_workers)]
         self._spans = tiling.spans()
         self._handed: list[np.ndarray] = []
 
@@ -136,7 +136,7 @@ class LegendreScheme(StiffScheme):
         return np.array([worst[:, :, 0].max((0, 2)), worst[:, :, 1].min((0, 2))])
 
     def _share(self, worker: int, shared: tuple, worst: np.ndarray) -> None:
-        self._pass(*shared, self._rings[worker], worst[worker], worker, len(self._rings))
+        self._pass(*shared, self._rings[worker], worst[worker], worker, len(worst))
 
 
 class RosenbrockScheme(StiffScheme):

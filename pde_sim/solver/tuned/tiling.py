@@ -4,7 +4,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from math import ceil
 
-import numba
 import numpy as np
 
 from pde_sim.errors import InputError
@@ -12,6 +11,7 @@ from pde_sim.solver.choice import STAGES_PER_PASS
 from pde_sim.solver.pace import Pace
 from pde_sim.solver.tuned import sweep
 from pde_sim.solver.tuned.kernel import PAD, Kernel
+from pde_sim.solver.tuned.threads import asked, usable
 
 # With fewer cells than this for each thread, waking it costs more than it saves.
 _CELLS_PER_THREAD = 10_000
@@ -37,8 +37,8 @@ class Tiling:
         self.flags = np.empty((2, strips, ceil(rows / sweep.BAND)), np.uint8)
 
         most = max(rows * columns // _CELLS_PER_THREAD, 1) if tall else 1
-        self.workers = workers = min(threads or numba.config.NUMBA_NUM_THREADS, most)
-        self._pool = ThreadPoolExecutor(max(workers - 1, 1))
+        self.most_workers = min(threads or usable(), most) if most > 1 else 1
+        self._threads, self._pool = threads, ThreadPoolExecutor(max(self.most_workers - 1, 1))
 
         self._weights = 3 + 2 * tall
         count = len(kernel.maps) + self._weights * len(self.transport.geometries)
@@ -48,6 +48,11 @@ class Tiling:
             self._lay(count, inside)
         self._lay_parameters()
         self.lay_weights(0.0)
+
+    @property
+    def workers(self) -> int:
+        """Looked up at each use, so that a solver that is kept follows `numba.set_num_threads`."""
+        return min(self._threads or asked(), self.most_workers)
 
     def together(self, work: Callable[..., None], *arguments: object) -> None:
         """Call `work` with each worker's number and the arguments, in that worker's thread."""
