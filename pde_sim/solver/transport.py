@@ -18,6 +18,7 @@ from pde_sim.grid import Grid
 from pde_sim.model.averages import Profile
 from pde_sim.model.model import Exprs, Model
 from pde_sim.model.movement.term import Faces, Movement, Stencil
+from pde_sim.solver import limiter
 from pde_sim.solver.cuts import Cuts
 
 
@@ -27,6 +28,10 @@ class Geometry:
 
     terms: tuple[Movement, ...]
     carrier: str | None
+
+    @property
+    def drifts(self) -> bool:
+        return any(any(term.dispersion()[1:]) for term in self.terms)
 
 
 @dataclass(frozen=True)
@@ -101,8 +106,13 @@ class Transport:
                 return other
         return name
 
-    def weights(self, geometry: Geometry, t: float, rows: slice = slice(None)) -> np.ndarray:
-        """Maps of the outflow rate, then of the rates from below and above along each axis."""
+    def weights(
+        self, geometry: Geometry, t: float, rows: slice = slice(None), limited: bool = False
+    ) -> np.ndarray:
+        """Maps of the outflow rate, then of the rates from below and above along each axis.
+
+        If `limited`, those of the `limiter`'s e follow, for the same faces.
+        """
         grid = self.grid
         first, last, _ = rows.indices(grid.cells[0])
         wide, (x, y) = slice(max(first - 1, 0), last + 1), grid.centres
@@ -113,7 +123,7 @@ class Transport:
         people = np.where(inside, people, 0.0)
         divisor, weights = (
             np.where(people, people, 1.0),
-            np.zeros((1 + 2 * inside.ndim, *inside.shape)),
+            np.zeros((1 + 2 * inside.ndim * (1 + limited), *inside.shape)),
         )
         for axis, h in enumerate(grid.spacing):
             low, high = ((..., side, *(slice(None),) * (inside.ndim - 1 - axis)) for side in _SIDES)
@@ -128,6 +138,9 @@ class Transport:
                 # Centred, plus just enough diffusion to keep every weight non-negative.
                 extra = np.maximum(np.abs(wind) - np.where(wind > 0, backward, forward), 0)
                 forward, backward = np.maximum([forward + extra + wind, backward + extra - wind], 0)
+                if limited:
+                    below, above = weights[1 + 2 * (inside.ndim + axis) :][:2]
+                    below[high] = above[low] = limiter.excess(wind, extra)
                 if self.open_ends:
                     weights[0][[0, -1]] += 2 * wind[[0, -1]] * (-1, 1)
             if self.cuts:
@@ -175,11 +188,28 @@ class Transport:
         return fastest
 
     @cached_property
+    def limited(self) -> set[Geometry]:
+        """Those whose drift needs the `limiter` at some face, or may come to."""
+
+        def needs(geometry: Geometry) -> bool:
+            blocks = (self.weights(geometry, 0.0, rows, True) for rows in self.grid.blocks)
+            return self.changing or any(block[len(block) // 2 + 1 :].any() for block in blocks)
+
+        return {g for g in self.geometries if g.drifts and not self.open_ends and needs(g)}
+
+    def map_count(self, geometry: Geometry) -> int:
+        return 1 + 2 * len(self.grid.cells) * (1 + (geometry in self.limited))
+
+    def maps(self, geometry: Geometry, t: float, rows: slice = slice(None)) -> np.ndarray:
+        """All the `weights` that a geometry needs."""
+        return self.weights(geometry, t, rows, geometry in self.limited)
+
+    @cached_property
     def drifting(self) -> float:
         """The largest v²/D of any face, with the D that upwinding adds: how soon drift tells."""
         fastest = 0.0
         for geometry in self.geometries:
-            if not any(any(term.dispersion()[1:]) for term in geometry.terms):
+            if not geometry.drifts:
                 continue
             for rows in self.grid.blocks:
                 wide = slice(max(rows.start - 1, 0), rows.stop)
@@ -204,7 +234,9 @@ class Transport:
 
     def _outflow(self, geometry: Geometry, times: np.ndarray) -> float:
         def fastest(t: float) -> float:
-            return max(abs(self.weights(geometry, t, rows)[0]).max() for rows in self.grid.blocks)
+            blocks = (self.maps(geometry, t, rows) for rows in self.grid.blocks)
+            linear = 1 + 2 * len(self.grid.cells)
+            return max((abs(maps[0]) + limiter.outflow(maps[linear:])).max() for maps in blocks)
 
         if self.changing:
             # The margin is for the times in between.
@@ -215,13 +247,13 @@ class Transport:
 
     @cached_property
     def _fixed(self) -> dict[Geometry, np.ndarray]:
-        return {geometry: self.weights(geometry, 0.0) for geometry in self.geometries}
+        return {geometry: self.maps(geometry, 0.0) for geometry in self.geometries}
 
     def rate(self, data: np.ndarray, t: float) -> np.ndarray:
         """The whole right-hand side in NumPy, where py-pde has no operator for the movement."""
         model = self.model
         result = model.evaluate(model.stepped_rates, data, t, *self.grid.centres)
-        maps = {g: self.weights(g, t) for g in self.geometries} if self.changing else self._fixed
+        maps = {g: self.maps(g, t) for g in self.geometries} if self.changing else self._fixed
         for u, total, move in zip(data, result, self.moves, strict=True):
             if isinstance(move, Stencil):
                 for axis, sums in enumerate(move.sums):
@@ -233,8 +265,10 @@ class Transport:
                             total += weights[len(sums) + k - 1] * (above - below)
             elif move:
                 outflow, *inflows = maps[move.geometry]
-                near = (side for axis in range(u.ndim) for side in _neighbours(u, axis, 1))
-                flow = sum(w * side for w, side in zip(inflows, near, strict=True)) - outflow * u
+                near = [side for axis in range(u.ndim) for side in _neighbours(u, axis, 1)]
+                flow = sum(w * side for w, side in zip(inflows, near, strict=False)) - outflow * u
+                for k, e in enumerate(inflows[len(near) :]):
+                    flow += -limiter.flux(e, u, near[k]) if k % 2 else limiter.flux(e, near[k], u)
                 total += model.evaluate([move.factor], t=t)[0] * flow
         return result if self.inside is None else np.where(self.inside, result, 0.0)
 

@@ -11,6 +11,7 @@ import sympy
 from pde_sim.model.code import Statements
 from pde_sim.model.functions import Larger
 from pde_sim.model.movement.term import Stencil
+from pde_sim.solver.limiter import flux_source
 from pde_sim.solver.transport import Mapped, Transport
 
 PAD = 8
@@ -65,7 +66,7 @@ class _Generator:
             " + ".join([statements.value(reaction), *movement])
             for reaction, movement in zip(reactions, movements, strict=True)
         ]
-        count = len(self.maps) + len(transport.geometries) * (5 if self.plane else 3)
+        count = len(self.maps) + sum(map(transport.map_count, transport.geometries))
         body = [
             *(f"u{i} = {self.cell('mid', i)}" for i in range(len(changes))),
             *(f"m{i} = {self.cell('maps', i)}" for i in range(count)),
@@ -190,10 +191,15 @@ class _Generator:
             return []
         if isinstance(move, Mapped):
             near = [cell for pair in self.neighbours(index, 1) for cell in pair]
-            first = len(self.maps) + self.transport.geometries.index(move.geometry) * (
-                len(near) + 1
-            )
+            transport = self.transport
+            earlier = transport.geometries[: transport.geometries.index(move.geometry)]
+            first = len(self.maps) + sum(map(transport.map_count, earlier))
             inflow = " + ".join(f"m{first + k} * {cell}" for k, cell in enumerate(near, 1))
+            for k, cell in enumerate(near if move.geometry in transport.limited else ()):
+                e, u = f"m{first + 1 + len(near) + k}", f"u{index}"
+                inflow += (
+                    f" - {flux_source(e, u, cell)}" if k % 2 else f" + {flux_source(e, cell, u)}"
+                )
             return [f"{self.scalar(move.factor)} * ({inflow} - m{first} * u{index})"]
         terms = []
         for distance, weights in enumerate(zip(*move.sums, strict=True), 1):

@@ -12,13 +12,15 @@ row and of transport alone across rows. Each factor keeps totals. Elimination wo
 cell, with no transform, so a tail keeps its relative accuracy.
 
 Arrays have shape (rows, columns, fields). The weights have one more axis: the rates of outflow and
-of inflow from below and above, along a row and then across rows.
+of inflow from below and above, along a row and then across rows. The `limiter`'s e may follow,
+across rows and then along them. Its flux is in F, but not in F'.
 """
 
 import numba
 import numpy as np
 from numba import float64, intp, types
 
+from pde_sim.solver import limiter
 from pde_sim.solver.tuned.cache import OPTIONS
 from pde_sim.solver.tuned.machine import address_of, call_row
 from pde_sim.solver.tuned.sweep import FLUSH
@@ -34,6 +36,7 @@ STEP = types.void(
 )
 
 _inner = numba.njit(**OPTIONS)
+_flux = _inner(limiter.flux)
 
 
 def rosenbrock_step(
@@ -118,6 +121,11 @@ def _rate(problem: tuple, u: np.ndarray, when: int, rate: np.ndarray, derive: bo
                 if rows > 1:
                     flow += weights[r, c, i, 4] * u[north, c, i]
                     flow += weights[r, c, i, 5] * u[south, c, i] - weights[r, c, i, 3] * u[r, c, i]
+                if weights.shape[3] > 6:
+                    flow += _flux(weights[r, c, i, 6], u[north, c, i], u[r, c, i])
+                    flow -= _flux(weights[r, c, i, 7], u[r, c, i], u[south, c, i])
+                    flow += _flux(weights[r, c, i, 8], u[r, west, i], u[r, c, i])
+                    flow -= _flux(weights[r, c, i, 9], u[r, c, i], u[r, east, i])
                 rate[r, c, i] = rate[r, c, i] + factors[when, i] * flow if inside[r, c] else 0.0
 
 

@@ -152,7 +152,9 @@ class RosenbrockScheme(StiffScheme):
         self._maps = maps.reshape(len(maps), rows * columns).T.copy()
         inside = True if transport.inside is None else transport.inside
         self._inside = np.broadcast_to(inside, (rows, columns)).copy()
-        self._weights = np.zeros((rows, columns, fields, 6 if rows > 1 else 3))
+        self._weights = np.zeros(
+            (rows, columns, fields, 10 if transport.limited else 6 if rows > 1 else 3)
+        )
         factors = [self._lay(transport, index) for index in range(fields)]
         self._blocks = np.zeros((rows, columns, fields, fields))
         self._work = np.zeros((8, rows, columns, fields))
@@ -163,7 +165,7 @@ class RosenbrockScheme(StiffScheme):
         move, own = transport.moves[index], self._weights[:, :, index]
         if move is None or (isinstance(move, Stencil) and not move.sums[-1]):
             return sympy.S.Zero
-        inflows = np.zeros((4, *own.shape[:2]))
+        inflows, excesses = np.zeros((2, 4, *own.shape[:2]))
         if isinstance(move, Stencil):
             factor, spacing = move.sums[-1][0], transport.grid.spacing
             inflows[0, 1:] = inflows[1, :-1] = (spacing[-1] / spacing[0]) ** 2
@@ -171,14 +173,17 @@ class RosenbrockScheme(StiffScheme):
             outflow = inflows.sum(0)
         else:
             factor = move.factor
-            outflow, *found = transport.weights(move.geometry, 0.0)
-            inflows[-len(found) :] = np.reshape(found, (-1, *own.shape[:2]))
+            maps = transport.maps(move.geometry, 0.0).reshape(-1, *own.shape[:2])
+            outflow, faces = maps[0], 2 * len(transport.grid.cells)
+            inflows[-faces:] = maps[1 : 1 + faces]
+            if move.geometry in transport.limited:
+                excesses[-faces:] = maps[1 + faces :]
         # What leaves a cell across rows is what the rows beside it receive.
         across = np.zeros(own.shape[:2])
         across[:-1] += inflows[0, 1:]
         across[1:] += inflows[1, :-1]
         parts = outflow - across, inflows[2], inflows[3], across, inflows[0], inflows[1]
-        own[...] = np.stack(parts[: own.shape[2]], axis=-1)
+        own[...] = np.stack((*parts, *excesses)[: own.shape[2]], axis=-1)
         return factor
 
     def _step(self, trial: Trial, values: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ def usable(root: Path = Path("/")) -> int:
 
 
 def _quotas(root: Path) -> Iterator[int]:
-    """loky reads only the top group, as in a container. A batch job or a service is further down."""
+    """loky reads only the top group, as in a container. A batch job is further down."""
     lines: list[str] = []
     with suppress(OSError, ValueError):
         lines = (root / "proc/self/cgroup").read_text().splitlines()

@@ -40,8 +40,7 @@ class Tiling:
         self.most_workers = min(threads or usable(), most) if most > 1 else 1
         self._threads, self._pool = threads, ThreadPoolExecutor(max(self.most_workers - 1, 1))
 
-        self._weights = 3 + 2 * tall
-        count = len(kernel.maps) + self._weights * len(self.transport.geometries)
+        count = len(kernel.maps) + sum(map(self.transport.map_count, self.transport.geometries))
         inside = self.transport.inside
         self.maps = aligned((strips, rows, count + (inside is not None), kernel.width))
         if inside is not None:
@@ -93,11 +92,12 @@ class Tiling:
             self.pace.landmarks += [int(np.nanargmax(values)), int(np.nanargmin(values))]
 
     def lay_weights(self, t: float) -> None:
-        for number, geometry in enumerate(self.transport.geometries):
-            first = len(self.kernel.maps) + number * self._weights
+        first = len(self.kernel.maps)
+        for geometry in self.transport.geometries:
             for rows in self.transport.grid.blocks:
-                for index, values in enumerate(self.transport.weights(geometry, t, rows), first):
+                for index, values in enumerate(self.transport.maps(geometry, t, rows), first):
                     self._lay(index, values, rows)
+            first += self.transport.map_count(geometry)
 
 
 def aligned(shape: tuple[int, ...]) -> np.ndarray:
