@@ -82,8 +82,11 @@ def window_equation(start: Release) -> WindowPDE:
 class _StretchedTransport(Transport):
     stretch: np.ndarray
 
-    def weights(self, geometry: Geometry, t: float, rows: slice = slice(None)) -> np.ndarray:
-        return super().weights(geometry, t, rows) / np.resize(self.stretch, self.grid.cells)[rows]
+    def weights(
+        self, geometry: Geometry, t: float, rows: slice = slice(None), limited: bool = False
+    ) -> np.ndarray:
+        stretch = np.resize(self.stretch, self.grid.cells)[rows]
+        return super().weights(geometry, t, rows, limited) / stretch
 
 
 class _StretchedPDE(WindowPDE):

@@ -3,6 +3,7 @@ import pytest
 from scipy.special import erf
 
 from pde_sim.grid import Grid
+from pde_sim.solver.choice import Choice
 from pde_sim.solver.pace import Pace
 from pde_sim.solver.schemes import IMPLICIT, LEGENDRE, SSPRK
 from pde_sim.solver.transport import Transport
@@ -15,9 +16,9 @@ def drifting(written, rate, diffusivity, drift):
 
 
 def advanced(transport, data, stop, step=None, only=None):
-    stepper, data = TunedStepper(Pace(transport, stiff=bool(only))), data.copy()
+    stepper, data = TunedStepper(Pace(transport)), data.copy()
     if only:
-        stepper._chooser.names = (only,)
+        stepper._chooser.choose = lambda limits, span, found: Choice(only, found.get(only, 0.005), 0)
     stepper.advance(data, 0, stop, step)
     assert not only or stepper.covered[only] > 0.9 * stop
     return data

@@ -118,8 +118,8 @@ def test_movement_keeps_the_mass_and_the_sign(written, diffusivity, drift, maske
     assert result.sum() == pytest.approx(data.sum(), rel=1e-13)
     assert result.min() >= 0
     assert np.count_nonzero(result) > 1000
-    check = advanced(equation, data, 0.2, 0.02, solver="runge-kutta")
-    np.testing.assert_allclose(advanced(equation, data, 0.2, 0.02), check, atol=1e-4)
+    check = advanced(equation, data, 0.2, 0.01, solver="runge-kutta")
+    np.testing.assert_allclose(advanced(equation, data, 0.2, 0.01), check, atol=4e-5)
 
 
 def test_maps_are_laid_in_blocks_without_seams(written):
