@@ -146,6 +146,9 @@ class Transport:
             if self.cuts:
                 opening = self.cuts.faces[axis].rows(wide.start, inside.shape)[low]
                 forward, backward = forward * opening, backward * opening
+                if limited:
+                    below, above = weights[1 + 2 * (inside.ndim + axis) :][:2]
+                    below[high] = above[low] = above[low] * opening
             weights[0][low] += forward
             weights[0][high] += backward
             weights[1 + 2 * axis][high] = forward

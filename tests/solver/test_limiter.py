@@ -4,6 +4,7 @@ from scipy.special import erf
 
 from pde_sim.grid import Grid
 from pde_sim.solver.choice import Choice
+from pde_sim.solver.cuts import Cuts, Sparse
 from pde_sim.solver.pace import Pace
 from pde_sim.solver.schemes import IMPLICIT, LEGENDRE, SSPRK
 from pde_sim.solver.transport import Transport
@@ -68,14 +69,17 @@ def test_every_scheme_has_the_same_flux_on_a_rough_landscape(written, only):
     model = drifting(written, "0", "0.05*step(x - 3)*(2 + sin(y))", '["3*cos(y)", "x/3 - 2"]')
     random, grid = np.random.default_rng(1), Grid((12.0, 9.0), (24, 20))
     inside, people = random.random(grid.cells) > 0.15, 1 + random.random(grid.cells)
-    transport = Transport(model, grid, inside, {"u": people})
+    shares, *faces = 0.5 + random.random((3, grid.count)) / 2
+    faces = [face * (random.random(grid.count) > 0.1) for face in faces]
+    parts = [Sparse.of(np.arange(grid.count), part) for part in (shares, *faces)]
+    transport = Transport(model, grid, inside, {"u": people}, cuts=Cuts(parts[0], parts[1:]))
     assert transport.limited
     expected = data = (inside * (0.1 + random.random(grid.cells) ** 4))[None]
     for _ in range(50):
         expected = SSPRK.step(transport.rate, expected, 0.0, 0.01)
     result = advanced(transport, data, 0.5, None if only else 0.01, only)
     assert result == pytest.approx(expected, abs=2e-3 if only else 1e-13)
-    assert result.sum() == pytest.approx(data.sum(), rel=1e-13)
+    assert result.ravel() @ shares == pytest.approx(data.ravel() @ shares, rel=1e-13)
     assert result.min() >= 0
     assert not result[:, ~inside].any()
 
