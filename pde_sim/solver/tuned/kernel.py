@@ -76,11 +76,13 @@ class _Generator:
         result = "new{0}"
         if transport.inside is not None:
             body.append(f"inside = {self.cell('maps', count)} > 0.0")
-            result = "pick(inside, new{0}, u{0})"
+            result = "new{0}" if recurring else "pick(inside, new{0}, u{0})"
         for i in range(len(changes)):
             if recurring:
                 old = self.cell("out", i)
-                body.append(f"new{i} = {old} + s{len(self.scalars)} * (new{i} - {old})")
+                way = f"new{i} - {old}"
+                way = way if transport.inside is None else f"pick(inside, {way}, 0.0)"
+                body.append(f"new{i} = {old} + s{len(self.scalars)} * ({way})")
         for i in range(len(changes)):
             body.append(f"{self.cell('out' if recurring else 'up', i)} = {result.format(i)}")
         lines = [

@@ -51,6 +51,7 @@ def legendre_pass(
 ) -> None:
     """One worker's share of a pass.
 
+    Cells outside the `spans` are left alone, so both copies must already agree there.
     Two stages come in, and two go out unless the pass ends the step.
     mixes[k] is (1/time, 0) for the stage of the estimate, (0, share) for the last, and else 0.
     `floors` has the rows of a `Stretch`, then each field's least size and tolerated dip below 0.
@@ -71,6 +72,14 @@ def legendre_pass(
                 after[strip, band] = settle(
                     source, target, floors, band * BAND, strip * layout[0], layout[0], layout[3]
                 )
+
+
+@numba.njit(inline="always")
+def _within(spans: np.ndarray, strip: int, r: int, start: int, stop: int) -> tuple[int, int]:
+    """The first of these columns that is in the span of a row, and how many are."""
+    r = min(r, spans.shape[1] - 1)
+    first = max(spans[strip, r, 0], start)
+    return first, max(min(spans[strip, r, 1], stop) - first, 0)
 
 
 @_inner
@@ -94,28 +103,32 @@ def _strip(
     top, bottom = band * BAND, min((band + 1) * BAND, rows)
     left, right = strip * width, min((strip + 1) * width, columns)
     low, high = max(left - halo, 0), min(right + halo, columns)
-    count, own, size = high - low, PAD + left - low, right - left
+    count, estimate = high - low, np.argmax(mixes[:, 0]) + 1
     for lead in range(max(top - stages * tall, 0), rows + stages * tall):
         if lead == bottom and claim(claims, awake, strip, band + 1, 0):
             band, bottom = band + 1, min(bottom + BAND, rows)
         if lead == bottom + stages * tall:
             break
         slot = lead % slots
+        first, size = _within(spans, strip, lead, 0, count)
         for field in range(fields if lead < rows else 0):
             for half in range(2):
-                u = numbers_at(address_of(older if half else newer, field, lead, low))
-                y = numbers_at(address_of(ring, half * slots + slot, field, PAD))
-                for j in range(count):
+                u = numbers_at(address_of(older if half else newer, field, lead, low + first))
+                y = numbers_at(address_of(ring, half * slots + slot, field, PAD + first))
+                for j in range(size):
                     y[j] = u[j]
                 for j in range(PAD):
-                    y[count + j] = 0.0
+                    y[size + j] = 0.0
         for stage in range(stages):
-            for item in range(stage, (fields + maps.shape[2]) * tall, stages):
+            for item in range(stage, (2 * fields + maps.shape[2]) * tall, stages):
                 if item < fields:
                     ahead = address_of(newer, item, lead + 1, low)
+                elif item < 2 * fields:
+                    ahead = address_of(target, item - fields, lead + 1 - estimate, low)
                 else:
-                    ahead = address_of(maps, strip, lead, (item - fields) * maps.shape[3] + PAD)
-                for line in range(0, 8 * count + 63, 64):
+                    column = (item - 2 * fields) * maps.shape[3] + PAD
+                    ahead = address_of(maps, strip, lead + 1, column)
+                for line in range(8 * first, 8 * (first + size) + 63, 64):
                     prefetch(ahead + line)
             r, slack = lead - (stage + 1) * tall, stages - 1 - stage
             down = slot
@@ -145,17 +158,18 @@ def _strip(
             pace, share = mixes[stage, 0], mixes[stage, 1]
             if not (top <= r < bottom and (pace or not slack)):
                 continue
+            begin, width = _within(spans, strip, r, left - low, right - low)
             for field in range(fields):
-                u = numbers_at(address_of(source, field, r, left))
-                y = numbers_at(address_of(ring, written + slot, field, own))
-                new = numbers_at(address_of(target, field, r, left))
-                for j in range(size if pace else 0):
+                u = numbers_at(address_of(source, field, r, low + begin))
+                y = numbers_at(address_of(ring, written + slot, field, PAD + begin))
+                new = numbers_at(address_of(target, field, r, low + begin))
+                for j in range(width if pace else 0):
                     new[j] = pace * (y[j] - u[j])
                 if share:
                     least, dip = floors[2, field], floors[3, field]
                     errors = numbers_at(address_of(worst, field, 0))
                     lowest = numbers_at(address_of(worst, field, 1))
-                    for j in range(size):
+                    for j in range(width):
                         change = share * (y[j] - u[j])
                         value = u[j] + change
                         error = abs(change - new[j]) / (max(abs(u[j]), abs(value)) + least)
@@ -164,9 +178,9 @@ def _strip(
                         lowest[j] = pick(value < lowest[j], value, lowest[j])
                         new[j] = pick((-dip < value) & (value < FLUSH), 0.0, value)
                 elif not slack:
-                    last = numbers_at(address_of(ring, read + slot, field, own))
-                    one = numbers_at(address_of(older_out, field, r, left))
-                    other = numbers_at(address_of(newer_out, field, r, left))
-                    for j in range(size):
+                    last = numbers_at(address_of(ring, read + slot, field, PAD + begin))
+                    one = numbers_at(address_of(older_out, field, r, low + begin))
+                    other = numbers_at(address_of(newer_out, field, r, low + begin))
+                    for j in range(width):
                         one[j], other[j] = last[j], y[j]
     return band + 1

@@ -166,6 +166,9 @@ class TunedStepper(Stepper):
             self._stiff[name] = kind(self.pace, self._tiling)
         if leg.signed is None:
             leg.signed = leg.state.min((1, 2)) < 0
+        if not leg.taken and self.transport.inside is not None:
+            # RKL2 passes over the open sea.
+            self._spare[...] = leg.state
         now, flags = leg.taken % 2, self._tiling.flags
         sides = leg.state, leg.copies[1 - now], (flags[now], flags[1 - now])
         trial = Trial(*sides, leg.t, end, limits.radius, floors, scales, leg.signed)
