@@ -67,15 +67,16 @@ def has_devito(python: str) -> bool:
 
 
 def ours(
-    data: np.ndarray, spacing: float, end: float, masked: bool = False, maps: dict | None = None
+    data: np.ndarray, spacing: float, end: float, masked: bool | str = False, maps: dict | None = None
 ) -> Run:
-    """The public `solve`, with its own choice of scheme and step."""
+    """The public `solve`, with its own choice of scheme and step. A mask may be a .npy file."""
     import pde
 
     import pde_sim
 
     cells = data.shape[1:]
     inside = np.random.default_rng(1).random(cells) > 0.02 if masked else None
+    inside = np.load(masked) if isinstance(masked, str) else inside
     model = pde_sim.load_model("sir-uv").with_parameters(**(maps or {}))
     equation = pde_sim.ModelPDE(model, inside=inside)
     grid = pde.CartesianGrid([(0, spacing * count) for count in cells], cells)
