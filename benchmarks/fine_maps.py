@@ -105,7 +105,9 @@ def jakarta(options: argparse.Namespace, scratch: Path) -> Iterator[tuple]:
                 np.save(scratch / "land.npy", land := movie["record/region/inside"][...] > 0)
             end = STRETCH * (metres / 25) ** 2
             job = {"cells": land.shape, "spacing": metres / 1000, "end": end}
-            with Side(tool="pde-sim", tree=release, masked=str(scratch / "land.npy"), **job) as side:
+            with Side(
+                tool="pde-sim", tree=release, masked=str(scratch / "land.npy"), **job
+            ) as side:
                 seconds = side.run()["stepping"] * WEEKS / end
             notes = "", f"the release's stepping alone, scaled from {end:g} weeks"
         figures = (f"{value:.1f}" for value in (now.seconds, seconds, seconds / now.seconds))

@@ -67,7 +67,11 @@ def has_devito(python: str) -> bool:
 
 
 def ours(
-    data: np.ndarray, spacing: float, end: float, masked: bool | str = False, maps: dict | None = None
+    data: np.ndarray,
+    spacing: float,
+    end: float,
+    masked: bool | str = False,
+    maps: dict | None = None,
 ) -> Run:
     """The public `solve`, with its own choice of scheme and step. A mask may be a .npy file."""
     import pde

@@ -19,7 +19,9 @@ def drifting(written, rate, diffusivity, drift):
 def advanced(transport, data, stop, step=None, only=None):
     stepper, data = TunedStepper(Pace(transport)), data.copy()
     if only:
-        stepper._chooser.choose = lambda limits, span, found: Choice(only, found.get(only, 0.005), 0)
+        stepper._chooser.choose = lambda limits, span, found: Choice(
+            only, found.get(only, 0.005), 0
+        )
     stepper.advance(data, 0, stop, step)
     assert not only or stepper.covered[only] > 0.9 * stop
     return data

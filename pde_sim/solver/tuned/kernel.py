@@ -13,6 +13,7 @@ from pde_sim.model.functions import Larger
 from pde_sim.model.movement.term import Stencil
 from pde_sim.solver.limiter import flux_source
 from pde_sim.solver.transport import Mapped, Transport
+from pde_sim.solver.tuned.maps import MovementMaps
 
 PAD = 8
 """Columns to spare on each side of a row: room for ghost cells, and one cache line."""
@@ -24,7 +25,7 @@ class Kernel:
 
     A recurring one moves `out` towards that result instead, by a weight that follows the scalars.
     Each row holds its fields, or its maps, `width` numbers apart. The maps are `maps`, then the
-    weights of each geometry, then the mask.
+    `MovementMaps`. Those of the rows before and after it lie just before and after.
     """
 
     source: str
@@ -59,23 +60,23 @@ class _Generator:
     def kernel(self, recurring: bool) -> Kernel:
         model, transport = self.model, self.transport
         reactions = self.sums(model.stepped_rates)
-        movements = [self.movement(index, move) for index, move in enumerate(transport.moves)]
+        laid = MovementMaps(transport, len(self.maps))
+        movements = [self.movement(i, move, laid) for i, move in enumerate(transport.moves)]
         inputs = (*self.fields.values(), *self.scalars.values(), *self.maps.values())
         statements = Statements({name: name.name for name in inputs})
         changes = [
             " + ".join([statements.value(reaction), *movement])
             for reaction, movement in zip(reactions, movements, strict=True)
         ]
-        count = len(self.maps) + sum(map(transport.map_count, transport.geometries))
         body = [
             *(f"u{i} = {self.cell('mid', i)}" for i in range(len(changes))),
-            *(f"m{i} = {self.cell('maps', i)}" for i in range(count)),
+            *(f"m{i} = {self.cell('maps', i)}" for i in range(laid.count)),
             *statements.lines,
             *(f"new{i} = u{i} + ({change})" for i, change in enumerate(changes)),
         ]
         result = "new{0}"
         if transport.inside is not None:
-            body.append(f"inside = {self.cell('maps', count)} > 0.0")
+            body.append(f"inside = m{laid.land} > 0.0")
             result = "new{0}" if recurring else "pick(inside, new{0}, u{0})"
         for i in range(len(changes)):
             if recurring:
@@ -188,14 +189,34 @@ class _Generator:
             [(self.cell("up", index), self.cell("down", index)), along] if self.plane else [along]
         )
 
-    def movement(self, index: int, move: Stencil | Mapped | None) -> list[str]:
+    def conducted(self, index: int, move: Mapped, laid: MovementMaps) -> str:
+        """Diffusion from the conductances of the faces. The compiler shares what fields share."""
+        first, row, carrier = (
+            laid.starts[move.geometry],
+            laid.count * self.width,
+            move.geometry.carrier,
+        )
+        faces = [f"m{first}", self.cell("maps", first, row)]
+        faces += [f"m{first + 1}", self.cell("maps", first + 1, 1)]
+        weights, total = list(faces), f"(({faces[0]} + {faces[1]}) + ({faces[2]} + {faces[3]}))"
+        if carrier:
+            own = laid.carriers[carrier]
+            beside = (self.cell("maps", own, offset) for offset in (-row, row, -1, 1))
+            weights = [f"({face} * {each})" for face, each in zip(faces, beside, strict=True)]
+            total = f"({total} * m{own})"
+        near = (cell for pair in self.neighbours(index, 1) for cell in pair)
+        inflow = " + ".join(f"{w} * {cell}" for w, cell in zip(weights, near, strict=True))
+        factor = f"{self.scalar(move.factor)}" + ("" if laid.land is None else f" * m{laid.land}")
+        return f"({factor}) * ({inflow} - {total} * u{index})"
+
+    def movement(self, index: int, move: Stencil | Mapped | None, laid: MovementMaps) -> list[str]:
         if move is None:
             return []
+        if isinstance(move, Mapped) and move.geometry in laid.by_faces:
+            return [self.conducted(index, move, laid)]
         if isinstance(move, Mapped):
             near = [cell for pair in self.neighbours(index, 1) for cell in pair]
-            transport = self.transport
-            earlier = transport.geometries[: transport.geometries.index(move.geometry)]
-            first = len(self.maps) + sum(map(transport.map_count, earlier))
+            transport, first = self.transport, laid.starts[move.geometry]
             inflow = " + ".join(f"m{first + k} * {cell}" for k, cell in enumerate(near, 1))
             for k, cell in enumerate(near if move.geometry in transport.limited else ()):
                 e, u = f"m{first + 1 + len(near) + k}", f"u{index}"

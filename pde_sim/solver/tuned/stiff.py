@@ -15,7 +15,7 @@ from pde_sim.model.movement.term import Stencil
 from pde_sim.solver.choice import STAGES_PER_PASS
 from pde_sim.solver.pace import Pace
 from pde_sim.solver.schemes import Legendre
-from pde_sim.solver.transport import Transport
+from pde_sim.solver.transport import Mapped, Transport
 from pde_sim.solver.tuned import recurrence, rosenbrock, sweep
 from pde_sim.solver.tuned.cache import compiled, compiled_row
 from pde_sim.solver.tuned.kernel import generate, generate_cells
@@ -180,8 +180,11 @@ class RosenbrockScheme(StiffScheme):
                 excesses[-faces:] = maps[1 + faces :]
         # What leaves a cell across rows is what the rows beside it receive.
         across = np.zeros(own.shape[:2])
-        across[:-1] += inflows[0, 1:]
-        across[1:] += inflows[1, :-1]
+        shares = np.ones_like(across)
+        if transport.cuts and isinstance(move, Mapped):
+            shares = transport.cuts.shares.rows(0, transport.grid.cells).reshape(across.shape)
+        across[:-1] += (inflows[0] * shares)[1:] / shares[:-1]
+        across[1:] += (inflows[1] * shares)[:-1] / shares[1:]
         parts = outflow - across, inflows[2], inflows[3], across, inflows[0], inflows[1]
         own[...] = np.stack((*parts, *excesses)[: own.shape[2]], axis=-1)
         return factor

@@ -179,7 +179,7 @@ def _sweep(
                     ahead = address_of(target, item - fields, lead + 1 - first_write, left)
                 else:
                     column = (item - 2 * fields) * maps.shape[3] + PAD + inset
-                    ahead = address_of(maps, strip, lead, column)
+                    ahead = address_of(maps, strip, lead + 1, column)
                 for line in range(0, 8 * count + 63, 64):
                     prefetch(ahead + line)
             r, slack = lead - (sweep + 1) * tall, (sweeps - 1 - sweep) * tall

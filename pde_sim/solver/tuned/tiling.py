@@ -12,6 +12,7 @@ from pde_sim.solver.choice import STAGES_PER_PASS
 from pde_sim.solver.pace import Pace
 from pde_sim.solver.tuned import sweep
 from pde_sim.solver.tuned.kernel import PAD, Kernel
+from pde_sim.solver.tuned.maps import MovementMaps
 from pde_sim.solver.tuned.threads import asked, usable
 
 # With fewer cells than this for each thread, waking it costs more than it saves.
@@ -41,11 +42,10 @@ class Tiling:
         self.most_workers = min(threads or usable(), most) if most > 1 else 1
         self._threads, self._pool = threads, ThreadPoolExecutor(max(self.most_workers - 1, 1))
 
-        count = len(kernel.maps) + sum(map(self.transport.map_count, self.transport.geometries))
-        inside = self.transport.inside
-        self.maps = aligned((strips, rows, count + (inside is not None), kernel.width))
-        if inside is not None:
-            self._lay(count, inside)
+        self._movement = MovementMaps(self.transport, len(kernel.maps))
+        # The kernel reads the maps of a row before the first, and of one after the last.
+        row = self._movement.count, kernel.width
+        self.maps = aligned((strips * rows + 2, *row))[1:-1].reshape(strips, rows, *row)
         self._lay_parameters()
         self.lay_weights(0.0)
 
@@ -93,12 +93,9 @@ class Tiling:
             self.pace.landmarks += [int(np.nanargmax(values)), int(np.nanargmin(values))]
 
     def lay_weights(self, t: float) -> None:
-        first = len(self.kernel.maps)
-        for geometry in self.transport.geometries:
-            for rows in self.transport.grid.blocks:
-                for index, values in enumerate(self.transport.maps(geometry, t, rows), first):
-                    self._lay(index, values, rows)
-            first += self.transport.map_count(geometry)
+        for rows in self.transport.grid.blocks:
+            for index, values in self._movement.values(t, rows):
+                self._lay(index, values, rows)
 
 
 def aligned(shape: tuple[int, ...]) -> np.ndarray:

@@ -4,9 +4,13 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from pde_sim import ComputationError, InputError, ModelPDE, load_model
+from pde_sim.grid import Grid
+from pde_sim.solver.cuts import Cuts, Sparse
 from pde_sim.solver.equation import WindowPDE
+from pde_sim.solver.pace import Pace
 from pde_sim.solver.schemes import SOLVERS, SSPRK
 from pde_sim.solver.solvers import make_solver
+from pde_sim.solver.transport import Transport
 from pde_sim.solver.tuned.kernel import generate
 from pde_sim.solver.tuned.stepper import TunedStepper
 
@@ -207,3 +211,21 @@ def test_a_state_or_grid_of_the_wrong_kind_is_refused():
         equation.evolution_rate(pde.FieldCollection([field.copy() for field in state.fields[::-1]]))
     with pytest.raises(InputError, match="Did you mean 'runge-kutta'"):
         make_stepper(equation, [1], [8], "runge_kutta")
+
+
+@pytest.mark.parametrize("masked", [False, True])
+def test_conductances_give_the_weights_on_cut_cells_with_two_carriers(written, masked):
+    model = written(
+        u="0", v="0", w="0", diffusion={"u": "1.1 + sin(x*y)", "v": "2 + cos(t)", "w": 1}
+    )
+    grid, random = Grid((40.0, 330.0), (40, 330)), np.random.default_rng(2)
+    inside = random.random(grid.cells) > 0.2 if masked else None
+    shares, *faces = (
+        Sparse.of(np.arange(grid.count), 0.5 + random.random(grid.count) / 2) for _ in "Vxy"
+    )
+    carriers = {name: 1 + random.random(grid.cells) for name in "uv"}
+    transport = Transport(model, grid, inside, carriers, cuts=Cuts(shares, tuple(faces)))
+    data = random.random((3, *grid.cells))
+    expected = SSPRK.step(transport.rate, data, 0.0, 0.05)
+    TunedStepper(Pace(transport)).advance(data, 0, 0.05, 0.05)
+    np.testing.assert_allclose(data, expected, rtol=1e-13)
