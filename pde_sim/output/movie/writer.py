@@ -36,6 +36,8 @@ _CHUNK_BYTES = 4 << 20
 # Frames wait in memory up to both of these limits, though one may always wait.
 _WAITING_BYTES = 16 << 20
 _WAITING_FRAMES = 64
+# A larger frame is written while the run waits, which spares a copy of the state.
+_COPIED_BYTES = 100 << 20
 
 
 class MovieWriter:
@@ -113,11 +115,15 @@ class MovieWriter:
             raise ValueError(f"a frame has shape {self._shape}, not {data.shape}")
         if self._used == len(self._slots) or self._failure:
             self.flush()
-        frame = self._slots[self._used]
-        self._used += 1
-        frame[...] = data
+        frame = data
+        if data.nbytes <= _COPIED_BYTES or data.dtype != self._dtype:
+            frame = self._slots[self._used]
+            self._used += 1
+            frame[...] = data
         self._waiting.append((float(t), frame))
         self._submit(self._write_waiting)
+        if frame is data:
+            self.flush()
 
     def put(self, record: Mapping[str, Value]) -> None:
         """Add or replace record entries, all or none, after the frames appended so far.
@@ -303,7 +309,7 @@ def _write_frame(data: h5py.Dataset, index: int, frame: np.ndarray) -> None:
             if block.shape[1] < rows:
                 block = np.pad(block, [(0, 0), (0, rows - block.shape[1]), (0, 0)][: block.ndim])
             corner = (index, field, row, 0)[: data.ndim]
-            data.id.write_direct_chunk(corner, deflate.encode(block))
+            data.id.write_direct_chunk(corner, deflate.encode(np.ascontiguousarray(block)))
 
 
 def _store(group: h5py.Group, name: str, value: Value) -> None:
