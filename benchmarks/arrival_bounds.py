@@ -143,7 +143,7 @@ def main(count: int = 100, seed: int = 0, workers: int = 2) -> None:
     for name, group in groups.items():
         errors, bounds, warned = np.array([t[2:] for t in group]).T
         cells = (name, len(group), np.sum(errors <= bounds), f"{np.median(bounds / errors):.1f}")
-        print("", *cells, f"{errors.max():.2%}", int(warned.sum()), "", sep=" | ")
+        print("|", " | ".join(map(str, (*cells, f"{errors.max():.2%}", int(warned.sum())))), "|")
 
 
 if __name__ == "__main__":
