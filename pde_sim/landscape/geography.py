@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 
 from pde_sim.errors import InputError, require_extra
-from pde_sim.grid import Grid
 from pde_sim.inputs.text import read_text
 
 # Parsed JSON takes many times its size in memory. This trades that against very detailed outlines.
@@ -228,29 +227,6 @@ def rings(shape: Any) -> np.ndarray:
     loops = shapely.get_rings(shapely.get_parts(_polygons(shape)))
     gap = np.full((1, 2), np.nan)
     return np.vstack([part for loop in loops for part in (shapely.get_coordinates(loop), gap)])
-
-
-def coverage(shape: Any, grid: Grid, points: int = 1) -> tuple[tuple[slice, ...], np.ndarray]:
-    """The block of cells around a shape, and how many of each cell's points² points it holds."""
-    shapely = _shapely()
-    shapely.prepare(shape)
-    low, high = grid.cell_of(shape.bounds[:2]), grid.cell_of(shape.bounds[2:])
-    x, y = (
-        (np.arange(a * points, (b + 1) * points) + 0.5) * d / points
-        for a, b, d in zip(low, high, grid.spacing, strict=True)
-    )
-    held = shapely.intersects_xy(shape, x[:, None], y[None, :])
-    block = tuple(slice(a, b + 1) for a, b in zip(low, high, strict=True))
-    counts = held.reshape(len(x) // points, points, -1, points).sum(axis=(1, 3), dtype=np.uint8)
-    return block, counts
-
-
-def cells_in(shape: Any, grid: Grid) -> np.ndarray:
-    """The cells whose centres lie in a shape."""
-    mask = np.zeros(grid.cells, bool)
-    block, held = coverage(shape, grid)
-    mask[block] = held > 0
-    return mask
 
 
 def distance(shape: Any, point: tuple[float, ...]) -> float:

@@ -261,6 +261,3 @@ class Region:
         """The cells of a `cover` that it has half of, or else those that it has the most of."""
         part = area / self.coast.settled.at(flat)
         return flat[part >= min(0.5, part.max(initial=0.0))]
-
-    def cells_of(self, feature: Feature) -> np.ndarray:
-        return self.mostly(*self.cover(feature))
