@@ -1,6 +1,6 @@
 """How long a user waits, start-up included: cold against cold, and warm against warm.
 
-python benchmarks/waiting.py [speed] [commands] [models] [frames]
+python benchmarks/waiting.py [speed] [commands] [models] [small] [frames]
 
 Each word gives a table, and the default is `speed`. `frames` takes about five minutes.
 Cold is a new process with an empty kernel cache; warm is a new process after that one.
@@ -8,6 +8,7 @@ Cold is a new process with an empty kernel cache; warm is a new process after th
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -53,6 +54,18 @@ SCRIPTS = {
 _ONCE = "import time\n{}\nprint(measure()[0], time.time())\n"
 _AGAIN = "began = measure()[1]\nprint(time.time() - began)"
 
+# A stiff sink in the last tenth of a line. An explicit scheme needs 670,000 steps.
+SINK = """
+equations.c = "-1000*step(x - 0.9)*c/(c + 0.00058)"
+diffusion.c = 1
+initial.c = 1
+"""
+SMALL = """
+model = "sink.toml"
+grid = { size = [1], cells = [100], start = "initial" }
+time.end = 0.2
+outbreaks = [{ x = [0, 1], values.c = "1 - x" }]
+"""
 BIG = """
 model = "sir-uv"
 grid = {{ size = [500, 500], cells = [{cells}, {cells}] }}
@@ -129,6 +142,14 @@ def models() -> None:
         row(f"`speed {name}`", f"{cold:.1f}", f"{warm:.1f}", note)
 
 
+def small() -> None:
+    head("`run` of a stiff sink on 100 cells", "Least, s", "Median, s", "Most, s")
+    Path("sink.toml").write_text(SINK)
+    Path("small.toml").write_text(SMALL)
+    waits = [command("run small.toml --force")[0] for _ in range(22)][1:]
+    row("Warm, 21 times", *(f"{pick(waits):.1f}" for pick in (min, statistics.median, max)))
+
+
 def frames() -> None:
     head("`run` of `sir-uv`", "Frames", "Warm, s", "Peak memory, MB")
     Path("big.toml").write_text(BIG.format(cells=1000, end=1, frames=2))
@@ -140,7 +161,7 @@ def frames() -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (speed, commands, models, frames)}
+    tables = {table.__name__: table for table in (speed, commands, models, small, frames)}
     chosen = sys.argv[1:] or ["speed"]
     if not set(chosen) <= set(tables):
         raise SystemExit(__doc__)

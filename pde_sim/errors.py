@@ -18,6 +18,12 @@ class ComputationError(PdeSimError, RuntimeError):
     """The input is well formed, but no result can be had from it. The command exits with 1."""
 
 
+def cause(error: Exception) -> str:
+    """An error in one line, for a warning."""
+    text = " ".join(str(error).split())
+    return text if isinstance(error, PdeSimError) else f"{type(error).__name__}: {text[:200]}"
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence with the likely fix for a misspelt word, or else the choices."""
     known = list(choices)

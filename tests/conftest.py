@@ -23,9 +23,9 @@ def kernel_cache(request):
 
 @pytest.fixture(autouse=True)
 def one_process(request, monkeypatch):
-    """Render videos here, where the libraries are already imported."""
+    """Draw here, where the libraries are already imported."""
     if "second_process" not in request.node.name:
-        monkeypatch.setattr("pde_sim.output.movie.aside.ReportVideo.prepare", lambda _: None)
+        monkeypatch.setattr("pde_sim.output.aside.Aside.prepare", lambda *_: None)
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from wavespeed.dispersion import LeadingEdge, top_eigenvalue
 
@@ -92,7 +91,7 @@ class HabitatEdge(_Sampled):
             if min(upper - ratios.min(), last - upper) <= noise:
                 break
             shifted = sparse.identity(size) * (upper + noise) - operator
-            vector = np.abs(spsolve(shifted.tocsc(), np.ones(size)))
+            vector = np.abs(sparse.linalg.spsolve(shifted.tocsc(), np.ones(size)))
             vector = np.maximum(vector / vector.max(), 1e-100)
         return float(upper)
 

@@ -9,7 +9,7 @@ speed would take that ripple for motion.
 from functools import reduce
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 # More cells raise the order of the error, but reach further into a front that is only a few wide.
 _POINTS = 8
@@ -35,4 +35,6 @@ def _root(heights: np.ndarray) -> float:
     coefficients = np.linalg.solve(np.vander(nodes), heights).tolist()
     # At the nodes the heights themselves are used, as round-off could cost the change of sign.
     known = dict(zip(nodes.tolist(), heights.tolist(), strict=True))
-    return brentq(lambda x: known.get(x, reduce(lambda h, c: h * x + c, coefficients)), -0.5, 0.5)
+    return scipy.optimize.brentq(
+        lambda x: known.get(x, reduce(lambda h, c: h * x + c, coefficients)), -0.5, 0.5
+    )

@@ -16,9 +16,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.integrate import solve_bvp, trapezoid
-from scipy.interpolate import PchipInterpolator
-from scipy.linalg import schur
+import scipy
 
 # For a rough and a fine solution: the share of the interval, the first nodes, and the residual.
 # The fine one gives Nagumo's speed to about 1e-10, and their difference bounds its error.
@@ -96,7 +94,7 @@ class _Problem:
         self.diffusion = medium.diffusion[self.moving] / (self.width * self.unit)
         self.drift, self.speed = medium.drift / self.unit, speed / self.unit
         z = (x - self.centre) / self.width
-        self.guess = PchipInterpolator(z, u, axis=1)
+        self.guess = scipy.interpolate.PchipInterpolator(z, u, axis=1)
         rear = np.abs(u - u[:, :1]).max(0) > _FLAT
         tip = np.abs(u - self.ahead[:, None]).max(0) > _FLAT
         tip |= np.abs(u[medium.invaders]).max(0) > _DEEP
@@ -183,7 +181,7 @@ class _Problem:
         u = self.guess(z)
         weighted = u[self.track] * np.exp(-(z**2))
         y = np.vstack([u, self.guess(z, 1)[self.moving], np.cumsum(weighted * np.gradient(z))])
-        phase, rows = trapezoid(weighted, z), self.projections(u[:, 0])
+        phase, rows = scipy.integrate.trapezoid(weighted, z), self.projections(u[:, 0])
         # One step of Newton's method, since the wake may still be on its way to the state behind.
         step = np.linalg.lstsq(self.jacobian(u[:, :1])[0], self.rate(u[:, :1])[:, 0], rcond=1e-10)
         flat = np.zeros(len(self.moving))
@@ -194,7 +192,7 @@ class _Problem:
             ends = rear @ (first[:-1] - behind), tip @ (last[:-1] - ahead)
             return np.concatenate([*ends, [first[-1], last[-1] - phase]])
 
-        found = solve_bvp(
+        found = scipy.integrate.solve_bvp(
             *(self.slopes, conditions, z, y, [self.speed]),
             fun_jac=self.derivatives,
             tol=residual,
@@ -216,7 +214,7 @@ def _left_space(matrix: np.ndarray, modes: np.ndarray, chosen: np.ndarray) -> np
     def wanted(real: float, imaginary: float) -> bool:
         return bool(chosen[np.argmin(np.abs(modes - complex(real, imaginary)))])
 
-    _, vectors, count = schur(matrix.T, sort=wanted)
+    _, vectors, count = scipy.linalg.schur(matrix.T, sort=wanted)
     if count != chosen.sum():
         raise NoProfileError("the modes at its ends cannot be told apart")
     return vectors[:, :count].T

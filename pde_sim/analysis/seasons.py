@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from wavespeed.dispersion import LeadingEdge
 from wavespeed.periodic import GAUSS, SeasonalEdge, partition
@@ -72,4 +72,4 @@ def _root(
         near, step = near + step, 3 * step
         if abs(step) > 200:
             raise UndecidedError("no scaling of the new infections balances the losses")
-    return brentq(growth, near, near + step, xtol=1e-11)
+    return scipy.optimize.brentq(growth, near, near + step, xtol=1e-11)

@@ -13,9 +13,9 @@ import typer
 
 import pde_sim
 from pde_sim.errors import InputError, PdeSimError
-from pde_sim.garbage import spare_libraries
 from pde_sim.output.command import under
 from pde_sim.output.report.blocks import printable
+from pde_sim.startup import spare_libraries
 
 COMMANDS = (
     "list",

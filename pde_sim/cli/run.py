@@ -8,6 +8,7 @@ import typer
 import pde_sim
 from pde_sim.cli import options
 from pde_sim.cli.options import flag
+from pde_sim.startup import postpone
 
 
 def command(
@@ -48,4 +49,6 @@ def command(
         out = (
             Path(run).parent if resume and run.endswith(".h5") else Path("results", Path(run).stem)
         )
+    # py-pde imports them for grids other than ours.
+    postpone("scipy.integrate", "scipy.optimize")
     options.call(pde_sim.run, locals())

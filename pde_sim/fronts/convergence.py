@@ -14,8 +14,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import scipy
 from pde.trackers.base import FinishedSimulation
-from scipy.ndimage import minimum_filter
 
 from pde_sim.errors import PdeSimError
 from pde_sim.fronts.strips import find_strips
@@ -175,7 +175,8 @@ class _Ladder:
         finest, before = grid.cells, math.inf
         if self._strips:
             # What is reached before any strip is approached does not lie beyond one.
-            before = minimum_filter(observer.notes["arrival"], 7).flat[self._strips.cells].min()
+            nearby = scipy.ndimage.minimum_filter(observer.notes["arrival"], 7)
+            before = nearby.flat[self._strips.cells].min()
         while wanted:
             finer = _scaled(finest, 2)
             last = math.prod(finer) > _MOST_FINER[len(finer)]

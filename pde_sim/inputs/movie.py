@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
+import math
 import operator
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -19,6 +20,7 @@ from pde_sim.units import Units
 
 FORMAT_VERSION = "2"
 _READABLE = ("1", FORMAT_VERSION)
+_BATCH_CELLS = 1 << 18
 Value = str | bytes | np.ndarray
 
 
@@ -77,6 +79,16 @@ class StoredMovie:
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self[index] for index in range(len(self)))
+
+    def _each(self, frames: Sequence[int], name: str) -> Iterator[np.ndarray]:
+        """A compartment in these frames. Small ones are read many at a time."""
+        part = self.compartments.index(name)
+        count = max(_BATCH_CELLS // math.prod(self.cells), 1)
+        for first in range(0, len(frames), count):
+            with self._file() as file:
+                data = file["data"]
+                batch = [data[index, part] for index in frames[first : first + count]]
+            yield from batch
 
     def __repr__(self) -> str:
         cells = " × ".join(map(str, self.cells))

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 import sympy
-from scipy.ndimage import binary_dilation
 
 from pde_sim.errors import suggest
 from pde_sim.grid import Grid, Map
@@ -122,7 +122,7 @@ def _polygon(features: list[geography.Feature], grid: Grid) -> Map:
     shapely.prepare([shape, edge])
     points = shapely.get_coordinates(shapely.segmentize(edge, min(grid.spacing) / 2))
     near[grid.cell_of(points.T)] = True
-    near = binary_dilation(near, np.ones((3, 3), bool))
+    near = scipy.ndimage.binary_dilation(near, np.ones((3, 3), bool))
 
     def at(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return shapely.intersects_xy(shape, x, y).astype(float)

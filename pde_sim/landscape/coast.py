@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from scipy import ndimage
 
 from pde_sim.grid import Grid
 from pde_sim.landscape.lands import shape_of
@@ -201,7 +200,7 @@ def _apart(
         return np.zeros(0, bool)
     full = inside.copy()
     full.flat[doubtful] = False
-    labels, count = ndimage.label(full)
+    labels, count = scipy.ndimage.label(full)
     nodes = np.where(full.flat[cells], labels.flat[cells], count + 1 + np.arange(len(cells)))
     graph = scipy.sparse.coo_array(
         (np.ones(ends.shape[1]), tuple(nodes[ends])), (count + 1 + len(cells),) * 2

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from pde_sim.errors import InputError
 from pde_sim.grid import Grid
@@ -79,7 +79,7 @@ def _borrow(values: np.ndarray, region: Region) -> None:
     gaps = region.cut[np.isnan(values.flat[region.cut])]
     gaps = gaps[~region.on_land(*region.grid.places(gaps))]
     if len(gaps) and (known := ~np.isnan(values) & region.inside).any():
-        edge = np.flatnonzero(known & ~ndimage.binary_erosion(known))
+        edge = np.flatnonzero(known & ~scipy.ndimage.binary_erosion(known))
         from scipy.spatial import KDTree
 
         tree = KDTree(np.column_stack(region.grid.places(edge)))
@@ -131,7 +131,7 @@ def _nearest(values: np.ndarray) -> np.ndarray:
     """Each gap takes the nearest value."""
     if (gaps := np.isnan(values)).all():
         return values
-    return values[tuple(ndimage.distance_transform_edt(gaps, None, False, True))]
+    return values[tuple(scipy.ndimage.distance_transform_edt(gaps, None, False, True))]
 
 
 def _refuse_negative(table: Entry, place: str) -> None:

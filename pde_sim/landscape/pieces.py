@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 Shape = tuple[int, int]
 
@@ -137,7 +137,7 @@ def from_lattice(
     image[:, ::2, ::2], image[:, 1::2, ::2], image[:, ::2, 1::2] = land, *links
     within = np.zeros((3, 3, 3), bool)
     within[1, 1, :] = within[1, :, 1] = True
-    labels, count = ndimage.label(image, within)
+    labels, count = scipy.ndimage.label(image, within)
     piece = labels[:, ::2, ::2] - 1
     owner = np.zeros(count, int)
     owner[piece[land]] = np.nonzero(land)[0]

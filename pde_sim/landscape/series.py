@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from pde_sim.inputs.document import Entry
 from pde_sim.inputs.tables.clocks import elapsed_days, is_clock
@@ -32,7 +32,7 @@ def curve(times: np.ndarray, values: np.ndarray, period: float | None = None) ->
     if period is not None:
         times = np.concatenate([times - period, times, times + period, times + 2 * period])
         values = np.tile(values, 4)
-    cubics: Callable[[Any], np.ndarray] = PchipInterpolator(times, values)
+    cubics: Callable[[Any], np.ndarray] = scipy.interpolate.PchipInterpolator(times, values)
 
     def at(t: Any) -> Any:
         if period is None:

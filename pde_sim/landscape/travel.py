@@ -11,7 +11,6 @@ itself ignores curvature and the time that a front takes to form.
 
 import numpy as np
 import scipy
-from scipy.ndimage import uniform_filter
 
 # With their reverses, sixteen directions: a path is at most 2.8% longer than a straight line.
 _MOVES = ((1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2))
@@ -26,10 +25,13 @@ def speed_of_arrival(arrival: np.ndarray, spacing: tuple[float, ...]) -> np.ndar
         behind = np.diff(times, axis=axis, prepend=np.nan) / step
         # Where two fronts meet, the slopes on either side are opposed and must not cancel.
         squares += ((np.fmax(abs(ahead), abs(behind)) + np.fmin(abs(ahead), abs(behind))) / 2) ** 2
-    known = squares > 0
-    slowness = uniform_filter(np.sqrt(np.where(known, squares, 0.0)), 3)
+    if not (known := squares > 0).any():
+        return np.full(arrival.shape, np.nan)
+    slowness = scipy.ndimage.uniform_filter(np.sqrt(np.where(known, squares, 0.0)), 3)
     with np.errstate(all="ignore"):
-        return np.where(known, uniform_filter(known.astype(float), 3) / slowness, np.nan)
+        return np.where(
+            known, scipy.ndimage.uniform_filter(known.astype(float), 3) / slowness, np.nan
+        )
 
 
 def travel_time(speeds: np.ndarray, sources: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:

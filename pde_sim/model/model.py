@@ -295,6 +295,10 @@ class Model:
     def _constants(self) -> list[Any]:
         return [np.float64(self.values.get(name, np.nan)) for name in self.parameters]
 
+    @cached_property
+    def _arguments(self) -> tuple[sympy.Symbol, ...]:
+        return (*self.symbols, *symbols_of(tuple(self.parameters)), T, X, Y)
+
     def evaluate(
         self,
         exprs: Sequence[sympy.Expr],
@@ -311,14 +315,13 @@ class Model:
         states = np.zeros(len(self.compartments)) if state is None else np.asarray(state, float)
         where = [np.asarray(value, float)[()] for value in (t, x, y)]
         parameters = self._constants
-        if len(self.values) < len(self.parameters):
+        if len(self.values) < len(self.parameters) and (varying := self._varying_behind(exprs)):
             known = dict(zip((*self.parameters, *"txy"), (*parameters, *where), strict=True))
-            for name in self._varying_behind(exprs):
+            for name in varying:
                 known[name] = self.parameters[name].evaluate(known)
             parameters = [known[name] for name in self.parameters]
-        symbols = (*self.symbols, *symbols_of(tuple(self.parameters)), T, X, Y)
         with np.errstate(all="ignore"):
-            results = numeric(exprs, symbols)([*states, *parameters, *where])
+            results = numeric(exprs, self._arguments)([*states, *parameters, *where])
         shape = np.broadcast(states[0], *where).shape
         if not shape:
             return np.array(results, float)
@@ -348,7 +351,7 @@ class Model:
         entries = self.evaluate(self.jacobian_entries, state, t, x, y)
         size = len(self.compartments)
         if entries.ndim > 1:
-            entries = np.moveaxis(entries, 0, -1)
+            entries = entries.transpose(*range(1, entries.ndim), 0)
         return entries.reshape(*entries.shape[:-1], size, size)
 
     def state(

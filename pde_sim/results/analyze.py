@@ -141,4 +141,4 @@ class AnalyzeResult(ModelResult):
 
         curve = dispersion_curve(self.model, self.model.invasion(self.invasion))
         assert curve is not None
-        return dispersion(curve, self.theory, self.model.units)
+        return dispersion(curve, self.theory.speed, self.theory.decay_rate, self.model.units)

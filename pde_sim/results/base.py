@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from copy import copy
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 from warnings import warn
 
-from pde_sim.errors import InputError, PdeSimError, suggest
+from pde_sim.errors import InputError, cause, suggest
 from pde_sim.files import PathLike, make_folder, refuse_existing
 from pde_sim.formats import as_json, jsonable
 from pde_sim.output import command, folder
+from pde_sim.output.aside import PICTURES, Aside, deferred
 from pde_sim.output.extras import NO_EXTRAS, Extras, Formats
 from pde_sim.output.report.blocks import Block, Heading, as_text
 
@@ -80,11 +80,10 @@ class Result:
     def _repr_html_(self) -> str:
         from pde_sim.output.report.page import fragment
 
-        # Showing a result must not add to its warnings, so a copy does the drawing.
-        shown = copy(self)
         main = dict(list(self._figures().items())[:1])
-        pictures = shown._pictures(main, "")[0] if main else {}
-        return fragment(replace(self._report(), pictures=pictures, warnings=shown.warnings))
+        pictures, _, warnings = deferred(PICTURES, main)() if main else ({}, {}, [])
+        warnings = tuple(dict.fromkeys([*self.warnings, *warnings]))
+        return fragment(replace(self._report(), pictures=pictures, warnings=warnings))
 
     def _report(self) -> Report:
         from pde_sim.output.report.page import Report
@@ -133,33 +132,6 @@ class Result:
         """Add what went wrong in saving: the one change that a result undergoes."""
         object.__setattr__(self, "warnings", tuple(dict.fromkeys([*self.warnings, *warnings])))
 
-    def _pictures(
-        self, figures: Figures, text: str, formats: Sequence[str] = ()
-    ) -> tuple[dict[str, tuple[bytes, str]], dict[str, str | bytes]]:
-        """The figures that can be drawn with their captions, and their files in further formats.
-
-        `text` is whatever else needs a font.
-        """
-        from pde_sim.output.figures.canvas import choose_fonts, png, style
-        from pde_sim.output.figures.export import exported
-        from pde_sim.output.figures.fonts import font_warnings
-
-        pictures, files = {}, {}
-        for name, draw in figures.items():
-            failing = f"{name}.png"
-            try:
-                with style():
-                    figure = draw()
-                    text += choose_fonts(figure)
-                    pictures[name] = png(figure), str(figure.get_label())
-                for kind in (kind for kind in formats if kind != "tex"):
-                    failing = f"{name}-data.csv" if kind == "csv" else f"{name}.{kind}"
-                    files[failing] = exported(figure, kind)
-            except Exception as error:
-                self._warn(f"{failing} could not be drawn ({_why(error)}). The numbers are saved.")
-        self._warn(*font_warnings(text))
-        return pictures, files
-
     def _write(
         self,
         out: Path,
@@ -167,18 +139,18 @@ class Result:
         extras: Extras,
         written: tuple[str, ...] = (),
         video: Callable[[], bytes] | None = None,
-    ) -> None:
+        aside: Aside | None = None,
+    ) -> bytes | None:
         """Like `save`, for a folder in which the experiment has already `written` some files.
 
         The numbers come first, so that no figure can cost them, and the report comes last.
+        Returns its video.
         """
-        from pde_sim.output.report.page import page
-
         try:
             figures = self._figures()
         except Exception as error:
             figures = {}
-            self._warn(f"No figure could be drawn ({_why(error)}). The numbers are saved.")
+            self._warn(f"No figure could be drawn ({cause(error)}). The numbers are saved.")
         files = {**self._files(), "result.json": as_json(self.to_dict()) + "\n"}
         for name in (*files, *(f"{name}.png" for name in figures), "report.html"):
             refuse_existing(out / name, force or name in written)
@@ -187,8 +159,12 @@ class Result:
 
         warned, film = self.warnings, files.get("movie.mp4")
         text = self.title if video or film else ""
-        pictures, later = self._pictures(figures, text, extras.formats) if figures else ({}, {})
+        drawing = (aside or Aside()).begin(PICTURES, figures, text, extras.formats)
+        from pde_sim.output.report.page import page
+
         report = self._report()
+        pictures, later, warnings = drawing() if figures else ({}, {}, [])
+        self._warn(*warnings)
         if "tex" in extras.formats:
             from pde_sim.output.report.latex import latex_files
 
@@ -203,7 +179,7 @@ class Result:
                 if film := video():
                     later["movie.mp4"] = film
             except Exception as error:
-                self._warn(f"The report has no movie: {_why(error)}")
+                self._warn(f"The report has no movie: {cause(error)}")
         if self.warnings != warned:
             later["result.json"] = as_json(self.to_dict()) + "\n"
         report = replace(
@@ -217,11 +193,7 @@ class Result:
         )
         later["report.html"] = page(report)
         folder.write_files(out, later, [*written, *files])
-
-
-def _why(error: Exception) -> str:
-    text = " ".join(str(error).split())
-    return text if isinstance(error, PdeSimError) else f"{type(error).__name__}: {text[:200]}"
+        return report.video
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

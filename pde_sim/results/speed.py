@@ -156,7 +156,7 @@ class SpeedResult(ModelResult):
 
         curve = dispersion_curve(self.model, self.model.invasion(self.invasion))
         assert curve is not None
-        return dispersion(curve, self.theory, self.model.units)
+        return dispersion(curve, self.theory.speed, self.theory.decay_rate, self.model.units)
 
     def _files(self) -> Mapping[str, str | bytes]:
         if self._track is None:

@@ -71,6 +71,8 @@ def _peak(
 ) -> float:
     """The most that the compartment reaches with no space. Its start, if nothing limits it."""
     highest, state = float(start[track]), start
+    if "t" not in model.varies and not model.evaluate(model.local.rates, start, 0, *place).any():
+        return highest
     for first, last in zip(
         (0, *2 ** np.arange(_DOUBLINGS)), 2 ** np.arange(_DOUBLINGS + 1), strict=True
     ):

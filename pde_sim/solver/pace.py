@@ -100,6 +100,7 @@ class Pace:
         ]
         self.restless = "t" in model.varying([*resting, *model.moving])
         self.timed = "t" in model.varies
+        self._uneven = bool(model.varying(model.rates) - {"t"})
         self.forcing = Forcing(model, *transport.grid.centres)
         # Forcing can stir invaders that are at rest, so then they must be absent, not just still.
         self._shares = [
@@ -124,7 +125,7 @@ class Pace:
         That can be where no map or field is extreme, as at the edge of a barrier.
         """
         model, grid, inside = self.model, self.transport.grid, self.transport.inside
-        if not model.varying(model.rates) - {"t"}:
+        if not self._uneven:
             return np.zeros(0, int)
         count, (x, y) = len(data), grid.centres
         data, diagonal = data.reshape(count, *grid.cells), model.jacobian_entries[:: count + 1]
@@ -150,7 +151,7 @@ class Pace:
         peaks = np.abs(state).max(1)
         if not np.all(peaks < _HUGE):
             raise self._blow_up(int(np.argmin(peaks < _HUGE)), t)
-        return state, *(np.broadcast_to(axis, grid.cells).flat[cells] for axis in grid.centres)
+        return state, *grid.places(cells)
 
     def watch(self, data: np.ndarray, t: float) -> None:
         """Set `crowding` for the steps from this state."""
@@ -194,7 +195,8 @@ class Pace:
         """The next stretch of equal steps from `t`. The last one ends exactly at `stop`."""
         state, x, y = sample
         now = within([t], t, stop)
-        step, moving, reacting, growth, _, still = limits or self.limits(sample, t, stop)
+        limits = limits or self.limits(sample, t, stop)
+        step, moving, reacting, growth, _, still = limits
         scales = np.abs(state).max(1)
         rates = self.model.evaluate(self.model.stepped_rates, state, now[0], x, y)
         with np.errstate(all="ignore"):
@@ -227,7 +229,7 @@ class Pace:
         end = stop if steps == needed else t + steps * (stop - t) / needed
         if end == t:
             raise self._blow_up(int(np.argmax(changes)), t)
-        return Stretch(end, steps, self.floors(sample, t))
+        return Stretch(end, steps, self.floors(sample, t, limits))
 
     def straight(self, sample: tuple, t: float, tolerance: float) -> float:
         """For how long the reactions keep the watched cells that close to a straight course."""
@@ -237,9 +239,9 @@ class Pace:
         bend = (np.abs(bends).max(1) / (np.abs(state).max(1) + 1e-240)).max()
         return float(np.sqrt(2 * tolerance / max(bend, 1e-300)))
 
-    def floors(self, sample: tuple, t: float) -> np.ndarray:
+    def floors(self, sample: tuple, t: float, limits: Limits) -> np.ndarray:
         """Those of a `Stretch` that starts at `t`."""
-        return np.array([self._floors(sample, np.abs(sample[0]).max(1), t), self._shares])
+        return np.array([self._floors(sample, t, limits.growth), self._shares])
 
     def fixed(self, t: float, stop: float, step: float) -> Stretch:
         """The next stretch of equal steps that are no longer than `step`."""
@@ -285,12 +287,12 @@ class Pace:
             step *= max(0.1, 0.85 * errors[0] ** -0.2)
         return step, 1
 
-    def _floors(self, sample: tuple, scales: np.ndarray, t: float) -> np.ndarray:
+    def _floors(self, sample: tuple, t: float, growth: float) -> np.ndarray:
+        scales = np.abs(sample[0]).max(1)
         if self.restless or self.end is None:
             return np.full(len(scales), -1.0 if self.restless else 0.0)
         # Interventions and seasons may raise the growth rate later on.
-        growth = 0.0
-        for model in (self.model, *self.later):
+        for model in (self.model, *self.later) if self.timed else self.later:
             times = np.linspace(t, self.end, 23 if "t" in model.varies else 1)
             growth = max(growth, top_eigenvalue(_jacobians(model, sample, times)).max())
         return 1e-14 * scales * np.exp(-1.1 * growth * max(self.end - t, 0.0))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from pde_sim.errors import InputError, suggest
 from pde_sim.files import PathLike, make_folder, refuse_existing
@@ -53,13 +54,13 @@ def movie(
     frames = range(len(stored))
     with bar("Rendering", len(frames) * (1 if limits is not None else 2), progress) as done:
 
-        def counted() -> Iterator[int]:
-            for index in frames:
-                yield index
+        def counted(name: str) -> Iterator[Any]:
+            for values in stored._each(frames, name):
+                yield values
                 done.update(1 / len(names))
 
         ends = {
-            name: scale_limits(stored, counted(), name, log)
+            name: scale_limits(stored, counted(name), log)
             if limits is None
             else (float(limits[0]), float(limits[1]))
             for name in names

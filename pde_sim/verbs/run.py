@@ -1,21 +1,19 @@
 """An experiment from a run file: with no space, in 1D or in 2D."""
 
-import math
 import os
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pde_sim.errors import InputError
 from pde_sim.files import PathLike
 from pde_sim.formats import as_json
+from pde_sim.output.aside import PICTURES, VIDEO, Aside, deferred
 from pde_sim.output.command import quoted
 from pde_sim.output.destination import MOVIE, check_folder
 from pde_sim.output.extras import Extras, Formats
-from pde_sim.output.figures import curves as run_figures
-from pde_sim.output.movie.aside import ReportVideo
 from pde_sim.results.run import RunResult, cautions
 from pde_sim.runfile.plan import Plan, make_plan
 from pde_sim.runfile.source import Source, open_source
@@ -23,7 +21,8 @@ from pde_sim.runfile.values import plain_model
 from pde_sim.simulation.history import solve_plain
 from pde_sim.verbs.run_cases import check_cases, compare, drawings
 
-# On more cells, memory matters more than half a second, so the video's process starts late.
+# On more cells, memory matters more than half a second, so the video's process starts late,
+# and the figures are drawn here.
 _SMALL = 1e6
 
 
@@ -54,13 +53,13 @@ def run(
         raise InputError("--resume goes on with the run in --out. Use it with that, not --force.")
     target = None if out is None else Path(out)
     options = {"preset": preset, "invasion": invasion, "solver": solver, "step": step}
-    with ReportVideo() as video:
+    with Aside() as aside:
         with open_source(run, options | {"parameters": dict(parameters or {})}) as source:
-            result, record = _carry_out(source, target, force, resume, progress, video)
+            result, record = _carry_out(source, target, force, resume, progress, aside)
         if target is not None and record is None:
-            result._write(target, force or resume, extras)
+            result._write(target, force or resume, extras, aside=aside)
         elif target is not None and record is not None:
-            result = _save_with_movie(result, target, record, force or resume, extras, video)
+            result = _save_with_movie(result, target, record, force or resume, extras, aside)
     return result
 
 
@@ -70,16 +69,17 @@ def _carry_out(
     force: bool,
     resume: bool,
     progress: bool,
-    video: ReportVideo,
+    aside: Aside,
 ) -> tuple[RunResult, dict[str, Any] | None]:
     """The result, and with a grid what movie.h5 keeps of it."""
     plan = make_plan(source)
     comparisons = check_cases(source, plan)
     title = source.root["title"].text(plan.model.title)
     resuming = target is not None and check_folder(source, plan, target, force, resume)
+    if target is not None and (plan.space is None or plan.space.grid.count < _SMALL):
+        wanted = {PICTURES: "matplotlib.figure" not in sys.modules, VIDEO: plan.space is not None}
+        aside.prepare(*filter(wanted.get, wanted))
     if plan.space is not None:
-        if target is not None and math.prod(plan.space.grid.cells) < _SMALL:
-            video.prepare()
         from pde_sim.fronts.convergence import sized_for_places
 
         if (sized := sized_for_places(plan, progress)) is not plan and target is not None:
@@ -124,7 +124,7 @@ def _plain(plan: Plan, progress: bool) -> dict[str, Any]:
     history = solve_plain(plan, progress)
     changes = [epoch.start for epoch in plan.epochs[1:]]
     curves = {"": (history.times, history.curves)}
-    draw = partial(run_figures.over_time, curves, plan.model.units, "", changes)
+    draw = deferred("figures.curves:over_time", curves, plan.model.units, "", changes)
     return {"_history": history, "_drawings": {"series": draw}}
 
 
@@ -134,13 +134,14 @@ def _save_with_movie(
     record: dict[str, Any],
     force: bool,
     extras: Extras,
-    video: ReportVideo,
+    aside: Aside,
 ) -> RunResult:
     """Store the result in the movie, and write the folder, with the movie in its report."""
     from pde_sim.output.movie.writer import MovieWriter
 
     with MovieWriter.reopen(out / MOVIE, int(result.time["frames"] or 0)) as writer:
         writer.put(record | {"results/json": as_json(result.to_dict())})
-    video.begin(out / MOVIE)
-    result._write(out, force, extras, (MOVIE,), video.finish)
-    return replace(result, _video=video.content)
+    aside.prepare(VIDEO)
+    rendering = aside.begin(VIDEO, (out / MOVIE).absolute())
+    film = result._write(out, force, extras, (MOVIE,), rendering, aside)
+    return replace(result, _video=film)

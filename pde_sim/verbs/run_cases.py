@@ -1,9 +1,8 @@
 """The same run for several values of its parameters, to be drawn together."""
 
-from functools import partial
 from typing import Any
 
-from pde_sim.output.figures.curves import over_time
+from pde_sim.output.aside import deferred
 from pde_sim.results.run import Compared
 from pde_sim.runfile.plan import Plan, make_plan
 from pde_sim.runfile.source import Source
@@ -56,8 +55,8 @@ def _solved(run: Plan, case: Case, arrivals: dict[Any, Any], progress: bool) -> 
 
 def drawings(comparisons: tuple[tuple[Compared, ...], ...], plan: Plan) -> dict[str, Any]:
     return {
-        f"compare-{number}": partial(
-            over_time,
+        f"compare-{number}": deferred(
+            "figures.curves:over_time",
             {case.label: (case.history.times, case.history.curves) for case in cases},
             plan.model.units,
             "Means over the region" if plan.space else "",

@@ -20,6 +20,7 @@ from pde_sim.output.figures import curves, maps
 from pde_sim.output.figures.canvas import png, style
 from pde_sim.output.figures.export import exported
 from pde_sim.output.figures.labels import assignments, named, spelled
+from pde_sim.output.figures.place import Place
 from pde_sim.output.report.latex import escaped
 from pde_sim.results.answers import front
 from pde_sim.units import Units
@@ -146,7 +147,7 @@ def test_a_dwarfed_curve_gets_a_log_scale_and_dashes_of_its_own():
 def test_a_map_has_its_furniture_clear_labels_and_a_small_vector_file():
     x, y = np.arange(300) / 10 + 0.05, np.arange(200) / 10 + 0.05
     times = np.hypot(x[:, None] - 5, y - 10)
-    place = maps.Place((30, 20), (x, y), times < 22, None, UNITS, north=True)
+    place = Place((30, 20), (x, y), times < 22, None, UNITS, north=True)
     marks = [((15 + i / 4, 10.0), 10.0, f"Town ${i}$") for i in range(4)]
     with style():
         figure = maps.arrival(place, times, marks, {})

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from pde_sim.analysis.theory import Theory
 from pde_sim.digits import bounded, number
 from pde_sim.output.figures.canvas import COLOURS, legend, panels, plain
 from pde_sim.output.figures.curves import one_each, shared_legend
@@ -13,11 +12,16 @@ from pde_sim.output.figures.ticks import logarithmic
 from pde_sim.units import Units
 
 
-def dispersion(curve: tuple[np.ndarray, np.ndarray], theory: Theory, units: Units) -> Figure:
+def dispersion(
+    curve: tuple[np.ndarray, np.ndarray],
+    speed: float | None,
+    decay_rate: float | None,
+    units: Units,
+) -> Figure:
     figure, (axes,) = panels()
     axes.plot(*curve, label="speed of a tail exp(−λx)")
-    label = f"c* = {number(theory.speed)} at λ* = {number(theory.decay_rate, 4)}"
-    axes.plot(theory.decay_rate, theory.speed, "o", color=COLOURS[1], label=label)
+    label = f"c* = {number(speed)} at λ* = {number(decay_rate, 4)}"
+    axes.plot(decay_rate, speed, "o", color=COLOURS[1], label=label)
     axes.set(
         xlabel=plain(f"decay rate λ (1/{units.length})"),
         ylabel=plain(f"speed ({units.speed})"),

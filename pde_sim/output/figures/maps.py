@@ -1,16 +1,17 @@
 """Fields from a run: over the plane, over space and time, and the maps of a landscape."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pde_sim.landscape.geography import rings
 from pde_sim.output.figures.canvas import SCENERY, colour_bar, panels, plain
 from pde_sim.output.figures.cartography import Labels, north_arrow, scale_bar
 from pde_sim.output.figures.labels import named
+from pde_sim.output.figures.place import Place
 from pde_sim.units import Units
 
 Mark = tuple[tuple[float, ...], float | None, str]
@@ -19,52 +20,36 @@ _LABELLED = 30
 _CONTOUR_CELLS = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Place:
-    """Where values lie. `inside` has their shape, and `outline` holds rows of x and y."""
+def _draw(place: Place, panel: Any, values: np.ndarray, colours: str, **image: Any) -> Any:
+    """Cells outside the region are white, and those inside with no value are grey."""
+    (width, height), (x, y) = place.size, place.centres
+    layout = {
+        "origin": "lower",
+        "extent": (*_extent(x), *_extent(y)),
+        "interpolation": "nearest",
+        "aspect": place.aspect * width / height,
+    }
+    shown = np.where(place.inside, values, np.nan)
+    if not np.isfinite(shown[place.inside]).all():
+        ground = np.where(place.inside, 0.15, np.nan)
+        panel.imshow(ground.T, cmap="Greys", vmin=0, vmax=1, gid=SCENERY, **layout)
+    drawn = panel.imshow(shown.T, cmap=colours, **image, **layout)
+    if place.outline is not None:
+        panel.plot(*place.outline.T, color="0.2", linewidth=0.6, gid=SCENERY)
+    length = place.units.length
+    panel.set(xlabel=plain(f"x ({length})"), ylabel=plain(f"y ({length})"))
+    panel.set(xlim=(0, width), ylim=(0, height))
+    return drawn
 
-    size: tuple[float, ...]
-    centres: Sequence[np.ndarray]
-    """Along each axis, of the cells that are drawn."""
-    inside: np.ndarray
-    outline: np.ndarray | None
-    units: Units
-    north: bool = False
-    """Whether y points north."""
 
-    @property
-    def aspect(self) -> float:
-        return float(np.clip(self.size[1] / self.size[0], 0.25, 1.6))
-
-    def draw(self, panel: Any, values: np.ndarray, colours: str, **image: Any) -> Any:
-        """Cells outside the region are white, and those inside with no value are grey."""
-        (width, height), (x, y) = self.size, self.centres
-        layout = {
-            "origin": "lower",
-            "extent": (*_extent(x), *_extent(y)),
-            "interpolation": "nearest",
-            "aspect": self.aspect * width / height,
-        }
-        shown = np.where(self.inside, values, np.nan)
-        if not np.isfinite(shown[self.inside]).all():
-            ground = np.where(self.inside, 0.15, np.nan)
-            panel.imshow(ground.T, cmap="Greys", vmin=0, vmax=1, gid=SCENERY, **layout)
-        drawn = panel.imshow(shown.T, cmap=colours, **image, **layout)
-        if self.outline is not None:
-            panel.plot(*self.outline.T, color="0.2", linewidth=0.6, gid=SCENERY)
-        length = self.units.length
-        panel.set(xlabel=plain(f"x ({length})"), ylabel=plain(f"y ({length})"))
-        panel.set(xlim=(0, width), ylim=(0, height))
-        return drawn
-
-    def furnish(self, panel: Any) -> None:
-        """A scale bar and a north arrow, with the label of x clear of the bar."""
-        stretched = not np.isclose(self.aspect, self.size[1] / self.size[0])
-        scale_bar(panel, self.units.length, note=" in x" * stretched)
-        if self.north:
-            north_arrow(panel)
-        if len(panel.figure.axes) > 2 or self.aspect > 1:
-            panel.xaxis.label.set(x=0.42 if self.north else 0.25)
+def _furnish(place: Place, panel: Any) -> None:
+    """A scale bar and a north arrow, with the label of x clear of the bar."""
+    stretched = not np.isclose(place.aspect, place.size[1] / place.size[0])
+    scale_bar(panel, place.units.length, note=" in x" * stretched)
+    if place.north:
+        north_arrow(panel)
+    if len(panel.figure.axes) > 2 or place.aspect > 1:
+        panel.xaxis.label.set(x=0.42 if place.north else 0.25)
 
 
 def _extent(centres: np.ndarray) -> tuple[float, float]:
@@ -80,10 +65,10 @@ def snapshots(place: Place, times: np.ndarray, fields: np.ndarray, name: str) ->
     # A dense release would otherwise hide the wave that follows it.
     scale = {"vmin": min(fields.min(), 0), "vmax": float(fields[1:].max())}
     for panel, time, field in zip(axes, times, fields, strict=True):
-        image = place.draw(panel, field, "viridis", label=named(name), **scale)
+        image = _draw(place, panel, field, "viridis", label=named(name), **scale)
         panel.set_title(plain(f"t = {time:.4g} ({place.units.time})"), fontsize="medium")
         panel.label_outer()
-    place.furnish(axes[-1])
+    _furnish(place, axes[-1])
     colour_bar(image, axes, extend="max" if fields.max() > scale["vmax"] else "neither")
     figure.set_label(f"{name} over the region at {len(times)} times, on one colour scale.")
     return figure
@@ -112,14 +97,14 @@ def arrival(
     place: Place,
     times: np.ndarray,
     marks: Sequence[Mark],
-    districts: Mapping[str, tuple[Sequence[float], np.ndarray]],
+    districts: Mapping[str, Any],
 ) -> Figure:
-    """The map of arrival times. `districts` have a point for their name, and their border."""
+    """The map of arrival times. `districts` are Shapely's shapes, by name."""
     width = min(6.0, 5.6 / place.aspect)
     figure, (panel,) = panels(size=(width + 1.5, width * place.aspect + 0.75), grid=False)
-    image = place.draw(panel, times, "viridis", vmin=0, label=_arrival_label(place.units))
+    image = _draw(place, panel, times, "viridis", vmin=0, label=_arrival_label(place.units))
     colour_bar(image, panel)
-    place.furnish(panel)
+    _furnish(place, panel)
     labels = Labels(panel)
     _mark(panel, labels, marks)
     every = -(-max(times.shape) // _CONTOUR_CELLS)
@@ -132,11 +117,13 @@ def arrival(
             shades = ["white" if image.norm(level) < 0.6 else "black" for level in levels]
             contours = panel.contour(x, y, coarse, levels, colors=shades, linewidths=0.8)
             labels.isochrones(contours, [f"{level:g}" for level in levels])
-    if districts:
-        borders = np.vstack([border for _, border in districts.values()])
+    # Without the detail that no figure can show.
+    shapes = {name: shape.simplify(max(place.size) / 2000) for name, shape in districts.items()}
+    if shapes:
+        borders = np.vstack([rings(shape) for shape in shapes.values()])
         panel.plot(*borders.T, ":", color="0.75", linewidth=0.6, gid=SCENERY, zorder=1)
-    for name, (point, _) in districts.items() if len(districts) <= _LABELLED else ():
-        labels.area(point, name[:50])
+    for name, shape in shapes.items() if len(shapes) <= _LABELLED else ():
+        labels.area(shape.representative_point().coords[0], name[:50])
     figure.set_label(
         "When the front arrives. Each line joins the points that it reaches at the time written on "
         "it. Grey is not reached." + " A name with no room is left out." * (len(marks) > 1)
@@ -177,12 +164,12 @@ def landscape(
             panel.set(xlim=(0, place.size[0]), ylim=(0, top and 1.5 * top))
         else:
             highest = top if np.isfinite(maps[name]).any() else 1
-            image = place.draw(panel, maps[name], colours, vmin=0, vmax=highest, label=label)
+            image = _draw(place, panel, maps[name], colours, vmin=0, vmax=highest, label=label)
             colour_bar(image, panel, extend="max" if top else "neither")
         if name == "arrival_time":
             _mark(panel, Labels(panel), marks, flat)
     if not flat:
-        place.furnish(axes[-1])
+        _furnish(place, axes[-1])
     figure.set_label(
         "What the front meets from place to place. The theory is that of an even habitat like "
         "each cell." + " Grey is not reached, or not defined." * (not flat)

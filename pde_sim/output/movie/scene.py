@@ -37,12 +37,11 @@ class View:
     theory: bool = True
 
 
-def scale_limits(stored: StoredMovie, frames: Iterable[int], name: str, log: bool) -> Limits:
-    """Ends of a scale that holds the compartment, inside the region, in all of `frames`."""
+def scale_limits(stored: StoredMovie, fields: Iterable[np.ndarray], log: bool) -> Limits:
+    """Ends of a scale that holds all of `fields`, inside the region."""
     inside = stored.record("region/inside")
     low, high = math.inf, -math.inf
-    for index in frames:
-        values = stored[index, name]
+    for values in fields:
         counted = np.isfinite(values) if inside is None else np.isfinite(values) & inside
         if log:
             counted &= values > 0
@@ -114,10 +113,11 @@ class Scene:
         clock.set_horizontalalignment("right")
         pixels = np.asarray(self._canvas.buffer_rgba())
         background = pixels.copy()
+        fields = {name: self._stored._each(self._view.frames, name) for name in self._panels}
         for index in self._view.frames:
             pixels[:] = background
             for name, panel in self._panels.items():
-                panel.draw(pixels, self._stored[index, name], times[index])
+                panel.draw(pixels, next(fields[name]), times[index])
             clock.set_text(f"{times[index]:.{decimals}f}")
             clock.draw(renderer)
             yield pixels

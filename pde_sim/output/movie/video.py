@@ -11,6 +11,7 @@ import imageio_ffmpeg
 
 from pde_sim.files import PathLike, drafting
 from pde_sim.inputs.movie import StoredMovie, open_movie
+from pde_sim.output.figures import pictures
 from pde_sim.output.figures.canvas import style
 from pde_sim.output.movie.scene import Scene, View, scale_limits
 
@@ -77,8 +78,14 @@ def report_video(path: PathLike) -> bytes:
     affordable = _REPORT_CELLS // (math.prod(stored.cells) * len(names))
     stride = max(math.ceil((len(stored) - 1) / min(max(affordable, 20), _REPORT_FRAMES)), 1)
     frames = [*range(0, len(stored) - 1, stride), len(stored) - 1]
-    view = View(frames, {name: scale_limits(stored, frames, name, False) for name in names})
+    view = View(frames, {u: scale_limits(stored, stored._each(frames, u), False) for u in names})
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "movie.mp4")
         render(stored, out, view, usual_fps(len(frames)))
         return out.read_bytes()
+
+
+def rehearse() -> None:
+    """Load what only the first video has to."""
+    pictures.rehearse()
+    imageio_ffmpeg.get_ffmpeg_exe()

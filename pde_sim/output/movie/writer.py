@@ -6,6 +6,8 @@ import io
 import json
 import math
 import os
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -36,6 +38,8 @@ _CHUNK_BYTES = 4 << 20
 # Frames wait in memory up to both of these limits, though one may always wait.
 _WAITING_BYTES = 16 << 20
 _WAITING_FRAMES = 64
+# Seconds from one write to the next, at least. Each takes the interpreter's lock from the solver.
+_PAUSE = 0.1
 # A larger frame is written while the run waits, which spares a copy of the state.
 _COPIED_BYTES = 100 << 20
 
@@ -65,6 +69,7 @@ class MovieWriter:
         self._thread = ThreadPoolExecutor(1, "movie")
         self._last: Future[None] | None = None
         self._failure: Exception | None = None
+        self._hurry, self._written = threading.Event(), -math.inf
 
     @classmethod
     def create(
@@ -135,8 +140,10 @@ class MovieWriter:
 
     def flush(self) -> None:
         """Wait until all that was appended is in the file."""
+        self._hurry.set()
         if self._last is not None:
             self._last.result()
+        self._hurry.clear()
         if isinstance(self._failure, OSError):
             raise ComputationError(
                 f"{self.path}: cannot be written ({self._failure.strerror or self._failure}). "
@@ -160,6 +167,7 @@ class MovieWriter:
             self.flush()
 
     def _release(self) -> None:
+        self._hurry.set()
         if self._slots.size:
             self._slots = np.empty(0)
             # The thread closes the file, so that a second Ctrl-C cannot close it under a write.
@@ -177,9 +185,11 @@ class MovieWriter:
         self._last = self._thread.submit(attempt)
 
     def _write_waiting(self) -> None:
-        batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
-        if not batch:
+        if not self._waiting:
             return
+        if self._slots.shape[0] == _WAITING_FRAMES:
+            self._hurry.wait(max(self._written + _PAUSE - time.monotonic(), 0))
+        batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
         total = self._frames + len(batch)
         with resizing(self._disk) as file:
             times, data = file["times"], file["data"]
@@ -188,7 +198,7 @@ class MovieWriter:
             times[self._frames :] = [t for t, _ in batch]
             for index, (_, frame) in enumerate(batch, self._frames):
                 _write_frame(data, index, frame)
-        self._frames = total
+        self._frames, self._written = total, time.monotonic()
 
     def _write_record(self, record: Mapping[str, Value]) -> None:
         with replacing(self._disk, "record") as (old, new):

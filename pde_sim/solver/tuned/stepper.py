@@ -140,7 +140,7 @@ class TunedStepper(Stepper):
     def _controlled(self, leg: _Leg, sample: tuple, limits: Limits, choice: Choice) -> None:
         """Steps of a stiff scheme, until one is rejected or it is time to choose again."""
         name, coarsen, longest = choice.name, self.pace.coarsen, choice.step
-        floors, scales = self.pace.floors(sample, leg.t), np.abs(sample[0]).max(1)
+        floors, scales = self.pace.floors(sample, leg.t, limits), np.abs(sample[0]).max(1)
         most = min(self._chooser.longest(name, limits), leg.stop - leg.t)
         for _ in range(ceil(_STIFF_STRETCH / coarsen)):
             needed = ceil((leg.stop - leg.t) / (longest * coarsen) * (1 - 1e-12))

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from math import ceil
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+import scipy
 
 from pde_sim.errors import InputError
 from pde_sim.solver.choice import STAGES_PER_PASS
@@ -64,8 +64,9 @@ class Tiling:
     def spans(self) -> np.ndarray:
         """For each strip and row, the columns of its maps that hold land and the sea beside it."""
         (_, rows, columns), (width, _, _, overlap) = self.shape, self.layout
-        inside = True if self.transport.inside is None else self.transport.inside
-        inside = binary_dilation(np.broadcast_to(inside, (rows, columns)))
+        inside = np.ones((rows, columns), bool)
+        if self.transport.inside is not None:
+            inside = scipy.ndimage.binary_dilation(inside & self.transport.inside)
         spans = np.zeros((len(self.maps), rows, 2), np.intp)
         for strip, span in enumerate(spans):
             part = inside[:, max(strip * width - overlap, 0) : (strip + 1) * width + overlap]

@@ -80,8 +80,8 @@ def test_a_curve_has_the_predicted_front_in_place(tmp_path):
 
 def test_scales_ignore_cells_outside_the_region(tmp_path):
     stored = store(tmp_path / "movie.h5", (50,), **{"region/inside": np.arange(50) > 40})
-    assert scale_limits(stored, range(5), "I", log=False) == (0, 1)
-    assert scale_limits(stored, range(5), "S", log=True) == pytest.approx((1e-7, 1e-6), abs=0)
+    assert scale_limits(stored, stored[:, "I"], log=False) == (0, 1)
+    assert scale_limits(stored, stored[:, "S"], log=True) == pytest.approx((1e-7, 1e-6), abs=0)
 
 
 def test_the_report_thins_a_long_run(tmp_path):
@@ -117,16 +117,3 @@ def test_a_failure_leaves_no_file_behind(cli, tmp_path, monkeypatch):
     outcome = cli("movie", "movie.h5")
     assert (outcome.status, [path.name for path in tmp_path.iterdir()]) == (1, ["movie.h5"])
     assert "movie.mp4: cannot be written (ffmpeg:" in outcome.err
-
-
-def test_a_second_process_renders_the_same_video(run, monkeypatch):
-    text = (
-        'model = "front.toml"\ngrid = { size = [20], cells = [40] }\ntime.end = 1\ntime.frames = 5'
-    )
-    monkeypatch.setattr("os.cpu_count", lambda: 2)
-    with monkeypatch.context() as patch:
-        patch.setattr("pde_sim.output.movie.video.report_video", pytest.fail)
-        out = run(text, out="out").out
-    assert (out / "movie.mp4").read_bytes() == report_video(out / "movie.h5")
-    monkeypatch.setattr("sys.executable", "no-such-python")
-    assert (run(text, out="again").out / "movie.mp4").stat().st_size > 1000
