@@ -84,7 +84,8 @@ class Comparison:
         else:
             ran = speed(model, invasion=self.invasion, tolerance=_TOLERANCE, progress=self.progress)
             linear, verdict, warnings = ran.theory, ran.verdict, ran.warnings
-            measured = ran.measured.speed if verdict in ("pulled", "pushed", "bistable") else None
+            trusted = verdict in ("pulled", "pushed", "bistable", "measured")
+            measured = ran.measured.speed if trusted else None
         if linear.reverse_speed is not None:
             warnings += (
                 "The model drifts, so its speed depends on the direction. Its speed towards +x is "

@@ -67,6 +67,22 @@ def test_a_diffusivity_in_the_models_units():
     assert result.value_high is None and "to above" in str(result)
 
 
+def test_a_model_with_no_theory_is_compared_by_its_simulated_speed():
+    Path("m.toml").write_text(
+        """
+        units = { time = "day", length = "km" }
+        period.t = 1
+        equations.u = "(1 + 0.5*cos(2*pi*t))*(1 - u)*near(u)"
+        kernels.near = { shape = "gaussian", scale = 1 }
+        invasions.all.invaders = ["u"]
+        """
+    )
+    result = pde_sim.observe(ring(), model="m.toml")
+    assert (result.theory.speed, result.theory.verdict) == (None, "measured")
+    assert result.theory.measured == pytest.approx(7 * np.exp(0.5), rel=1e-3)
+    assert "times the observed one" in " ".join(str(result).split())
+
+
 def test_metres_several_roots_and_no_units():
     text = pde_sim.load_model("fisher-kpp").text.replace('u = "D"', 'u = "1e6*(D - 2)**2"')
     Path("m.toml").write_text(text.replace('length = "km"', 'length = "m"'))
