@@ -41,9 +41,10 @@ class Aside:
 
     def prepare(self, *functions: str) -> None:
         """One process does the imports for all of these, and then forks for each."""
-        pipes = {function: Pipe() for function in functions if function not in self._lines}
-        if not (pipes and hasattr(os, "fork") and (os.cpu_count() or 1) > 1):
+        wanted = [function for function in functions if function not in self._lines]
+        if not (wanted and hasattr(os, "fork") and (os.cpu_count() or 1) > 1):
             return
+        pipes = {function: Pipe() for function in wanted}
         ends = {function: far.fileno() for function, (_, far) in pipes.items()}
         with suppress(OSError, TypeError):
             process = subprocess.Popen(

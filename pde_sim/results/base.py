@@ -160,6 +160,7 @@ class Result:
         warned, film = self.warnings, files.get("movie.mp4")
         text = self.title if video or film else ""
         drawing = (aside or Aside()).begin(PICTURES, figures, text, extras.formats)
+        # Imported only now, while another process may be drawing.
         from pde_sim.output.report.page import page
 
         report = self._report()

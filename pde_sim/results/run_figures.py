@@ -58,7 +58,7 @@ def drawings(
     if maps and telling and (plan.uneven or plan.unsteady or places):
         marks = [(p.at, p.arrival, f"{name[:50]}\n{arrival_text(p)}") for name, p in places.items()]
         if len(grid.cells) == 2 and np.isfinite(maps.get("arrival_time", np.nan)).any():
-            districts = {name: found.shape for name, found in region.atlas.districts.items()}
+            districts = {name: part.shape for name, part in region.atlas.districts.items()}
             drawings["arrival"] = deferred(
                 "figures.maps:arrival", place, maps["arrival_time"], marks, districts
             )

@@ -71,6 +71,7 @@ def _peak(
 ) -> float:
     """The most that the compartment reaches with no space. Its start, if nothing limits it."""
     highest, state = float(start[track]), start
+    # A state at rest is its own peak, which spares importing SciPy's integrators.
     if "t" not in model.varies and not model.evaluate(model.local.rates, start, 0, *place).any():
         return highest
     for first, last in zip(

@@ -291,7 +291,7 @@ class Pace:
         scales = np.abs(sample[0]).max(1)
         if self.restless or self.end is None:
             return np.full(len(scales), -1.0 if self.restless else 0.0)
-        # Interventions and seasons may raise the growth rate later on.
+        # `growth` is the present rate. Interventions and seasons may raise it later on.
         for model in (self.model, *self.later) if self.timed else self.later:
             times = np.linspace(t, self.end, 23 if "t" in model.varies else 1)
             growth = max(growth, top_eigenvalue(_jacobians(model, sample, times)).max())

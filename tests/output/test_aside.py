@@ -43,6 +43,14 @@ def test_other_processes_draw_the_same_figures_and_video(run):
         assert Path("apart", path.name).read_bytes() == path.read_bytes(), path.name
 
 
+def test_a_second_process_renders_the_video_where_matplotlib_is_loaded(run, monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    with monkeypatch.context() as patch:
+        patch.setattr("pde_sim.output.movie.video.report_video", pytest.fail)
+        out = run(RUN, out="out").out
+    assert (out / "movie.mp4").read_bytes() == report_video(out / "movie.h5")
+
+
 @pytest.mark.parametrize("python", ["no-such-python", "false"])
 def test_the_work_of_a_second_process_that_fails_is_done_here(run, monkeypatch, python):
     monkeypatch.setattr("os.cpu_count", lambda: 2)
